@@ -1,0 +1,1 @@
+"""Thin commands; the one place where errors become messages."""

@@ -1,0 +1,58 @@
+"""The failures that users are expected to meet. Each message names the file, the cause and the remedy."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class ScarborError(Exception):
+    """A run cannot go on. The command prints the message and exits with status 1."""
+
+
+class InputError(ScarborError):
+    """A file is missing, damaged or does not fit the others."""
+
+
+class UsageError(ScarborError):
+    """Options are out of range or contradict each other. The command exits with status 2."""
+
+
+class Problems:
+    """Collects input errors, so that users learn of all of them in one run."""
+
+    SHOWN = 20
+
+    def __init__(self) -> None:
+        self.messages: list[str] = []
+
+    def add(self, message: str) -> None:
+        if message not in self.messages:
+            self.messages.append(message)
+
+    @contextmanager
+    def collect(self) -> Iterator[None]:
+        """Note an `InputError` raised in the block, and go on after the block."""
+        try:
+            yield
+        except _ManyProblemsError as error:
+            for message in error.messages:
+                self.add(message)
+        except InputError as error:
+            self.add(str(error))
+
+    def raise_any(self) -> None:
+        if len(self.messages) == 1:
+            raise InputError(self.messages[0])
+        if self.messages:
+            raise _ManyProblemsError(self.messages)
+
+
+class _ManyProblemsError(InputError):
+    def __init__(self, messages: list[str]) -> None:
+        super().__init__(messages)
+        self.messages = messages
+
+    def __str__(self) -> str:
+        lines = [f"{len(self.messages)} problems with the input:", *self.messages[: Problems.SHOWN]]
+        if len(self.messages) > Problems.SHOWN:
+            lines.append(f"and {len(self.messages) - Problems.SHOWN} more")
+        return "\n  - ".join(lines)

@@ -1,0 +1,1 @@
+"""Counts to likelihoods and posteriors. Arrays in, arrays out; no file is opened."""

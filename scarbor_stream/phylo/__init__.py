@@ -1,0 +1,1 @@
+"""Likelihoods to trees and placements. Arrays in, arrays out; no file is opened."""

@@ -1,0 +1,1 @@
+"""Alignments to counts, and to the alleles that each fragment carries."""

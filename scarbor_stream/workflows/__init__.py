@@ -1,0 +1,1 @@
+"""The analyses, wired from the other packages."""

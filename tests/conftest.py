@@ -1,0 +1,37 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from scarbor_stream.cli.main import THREAD_VARIABLES, main
+
+for name in THREAD_VARIABLES:
+    os.environ.setdefault(name, "1")
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("quick")
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real data and outside benchmarks, which lies beside the checkout or is absent."""
+    if not SHARED.is_dir():
+        pytest.skip("../shared is absent")
+    return SHARED
+
+
+@pytest.fixture
+def run(capfd):
+    """Run a command in this process, check its exit status, and return its standard error and output."""
+
+    def run(*arguments, status=0):
+        capfd.readouterr()
+        got = main([str(argument) for argument in arguments])
+        out, err = capfd.readouterr()
+        assert got == status, err
+        return err + out
+
+    return run
