@@ -1,0 +1,3 @@
+from scarbor_stream.arrays import Floats, Ints
+
+def join(distance: Floats) -> tuple[Ints, Floats]: ...

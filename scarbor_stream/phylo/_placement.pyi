@@ -1,0 +1,5 @@
+from scarbor_stream.arrays import Floats, Ints
+
+def place(
+    children: Ints, likelihoods: Floats, branches: Floats, origins: Floats, hom_share: float
+) -> tuple[Floats, Floats, Floats, Floats, Floats]: ...

@@ -1,0 +1,70 @@
+"""Exact placement of each site's mutation on a tree: sums go up the tree, marginals come down."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from scarbor_stream.arrays import Floats
+from scarbor_stream.phylo import _placement
+from scarbor_stream.phylo.tree import Tree
+
+
+class Origin(IntEnum):
+    """How a site came to be as it is."""
+
+    NONE = 0
+    SOMATIC = 1
+    SOMATIC_HAPLOID = 2  # every carrier is 1/1
+    GERMLINE_HET = 3
+    GERMLINE_HOM = 4
+
+
+@dataclass(frozen=True)
+class BranchWeights:
+    """Prior weights of events on each branch; all (nodes,), linear.
+
+    A loss keeps either allele with equal chance. On the mutation's own branch it has half its weight,
+    since on average half of the branch is left.
+    """
+
+    gain: Floats  # a mutation that all cells below keep
+    gain_before_loss: Floats  # a mutation, to be multiplied by `loss` of a branch at or below it
+    hom_gain: Floats  # a mutation after heterozygosity was lost
+    loss: Floats
+
+    @classmethod
+    def of(cls, tree: Tree, gain: Floats, loss: Floats) -> "BranchWeights":
+        """Weights for mutations and losses that strike independently."""
+        return cls(gain, gain, gain * (tree.sum_down(loss) - loss / 2), loss)
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Posteriors, all linear."""
+
+    genotypes: Floats  # (3, sites, cells) float32
+    gain: Floats  # (sites, nodes) float32: the somatic mutation lies on this branch
+    loss: Floats  # (sites, nodes) float32: heterozygosity was lost on this branch
+    origin: Floats  # (sites, 5), by `Origin`
+    log_evidence: Floats  # (sites,): log of the sum of prior times likelihood
+
+
+def place(
+    tree: Tree, likelihoods: Floats, weights: BranchWeights, origins: Floats, *, any_dosage: bool = False
+) -> Placement:
+    """Place every site.
+
+    `likelihoods` is (3, sites, cells), linear and above 1e-30, for 0/0, 0/1 and 1/1. `origins` is (5,) or
+    (sites, 5): the prior weight of each `Origin`; the two somatic ones multiply the branch weights.
+    With `any_dosage`, carriers of a plain gain may each be 0/1 or 1/1 instead of all 0/1.
+    """
+    return Placement(
+        *_placement.place(
+            np.ascontiguousarray(tree.children, np.int32),
+            np.ascontiguousarray(likelihoods, np.float32),
+            np.column_stack([weights.gain, weights.gain_before_loss, weights.hom_gain, weights.loss]),
+            np.ascontiguousarray(np.broadcast_to(origins, (likelihoods.shape[1], len(Origin))), float),
+            float(any_dosage),
+        )
+    )
