@@ -17,6 +17,13 @@ _TOKEN = re.compile(r"""'(?:[^']|'')*+'|"[^"]*"|\[[^]]*]|[(),:;]|[^\s(),:;'[\]][
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
 
+@dataclass
+class _Node:
+    children: list[int] = field(default_factory=list)
+    label: str = ""
+    length: float | None = None
+
+
 def format_newick(tree: Tree, names: Sequence[str]) -> str:
     """One line with every branch's length, the trunk's too, and support as the labels of inner nodes."""
     n = tree.n_leaves
@@ -55,6 +62,24 @@ def parse_newick(text: str, source: str) -> tuple[Tree, list[str]]:
     resolved with branches of length 0. Numeric labels of inner nodes are support; if any is above 1,
     all are percentages.
     """
+    nodes, names = _parse(text, source)
+    return _binary_tree(nodes, len(names)), names
+
+
+def read_clades(path: Path) -> tuple[list[range], list[str]]:
+    """The leaves of each clade as written, and their names. A branch of length 0 marks no clade."""
+    nodes, names = _parse(read_text(path), str(path))
+    spans: list[range] = []
+    leaves = 0
+    for node in nodes:
+        leaves += not node.children
+        spans.append(range(spans[node.children[0]].start if node.children else leaves - 1, leaves))
+    return [
+        span for span, node in zip(spans, nodes, strict=True) if node.children and node.length != 0
+    ], names
+
+
+def _parse(text: str, source: str) -> tuple[list[_Node], list[str]]:
     if text.lstrip().upper().startswith("#NEXUS"):
         raise InputError(f"{source} is in NEXUS format. Export the tree as Newick.")
     nodes = _parse_nodes(text, source)
@@ -64,14 +89,7 @@ def parse_newick(text: str, source: str) -> tuple[Tree, list[str]]:
     for name, count in Counter(names).items():
         if count > 1:
             raise InputError(f"{source}: {count} leaves are named {shown(name)}. Give each its own name.")
-    return _binary_tree(nodes, len(names)), names
-
-
-@dataclass
-class _Node:
-    children: list[int] = field(default_factory=list)
-    label: str = ""
-    length: float | None = None
+    return nodes, names
 
 
 def _parse_nodes(text: str, source: str) -> list[_Node]:

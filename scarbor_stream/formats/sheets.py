@@ -41,6 +41,7 @@ _INDEX_HEADERS = ("bai", "crai", "csi", "bamindex")
 _TYPE_HEADERS = ("type", "sampletype", "celltype", "status")
 _NAMING = (*_NAME_HEADERS, *_NAME_HEADERS_PLURAL, *_BARCODE_HEADERS, *_PATH_HEADERS)
 _SUFFIX = re.compile(r"\.(bam|cram)$", re.IGNORECASE)
+_PATH_AND_WORD = re.compile(r"(.*\.(?:bam|cram))\s+(\w+)", re.IGNORECASE)
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
@@ -61,7 +62,7 @@ def read_sheet(path: Path) -> list[Sample]:
 
 
 def read_names(path: Path) -> list[Sample]:
-    """Names and types for the columns of a pileup or VCF, from a list of names or anything `read_sheet` takes."""
+    """Names and types for the columns of a pileup or VCF, from a list of names or of files, or a sheet."""
     return _read_samples(Path(path), with_paths=False)
 
 
@@ -243,7 +244,7 @@ def _named_columns(header: Row, rows: list[Row], path: Path) -> _Columns:
             _type_of(v) in ("normal", "bulk_normal") for v in _values(rows, column)
         ):
             log.warning(
-                "%s: column %d (%s) names normal samples, but is not headed type, so all count as tumour cells.",
+                "%s: column %d (%s) names normal samples but is not headed type, so all count as tumour.",
                 *(path, column + 1, shown(title)),
             )
     return columns
@@ -256,9 +257,8 @@ def _list_rows(rows: list[Row], lines: list[str], path: Path) -> list[Row]:
         whole = lines[row.line - 1].strip()
         if row.filled > 1 and os.path.isfile(path.parent / whole):  # noqa: PTH113 (any text is safe here)
             row = Row(row.line, [whole])
-        elif row.filled == 1 and len(parts := row.get(0).rsplit(None, 1)) == 2:
-            if _SUFFIX.search(parts[0]) and not _SUFFIX.search(parts[1]):
-                row = Row(row.line, parts)
+        elif row.filled == 1 and (spaced := _PATH_AND_WORD.fullmatch(row.get(0))):
+            row = Row(row.line, [spaced[1], spaced[2]])
         mended.append(row)
     if len(mended) > 1 and all(any(map(_SUFFIX.search, row.fields)) for row in mended[1:]):
         first = mended[0]
