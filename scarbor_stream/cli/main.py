@@ -11,6 +11,7 @@ import click
 
 from scarbor_stream._version import __version__
 from scarbor_stream.errors import ScarborError, UsageError
+from scarbor_stream.workflows.outputs import command_line
 
 # Each command is the function of its name in this module of `cli`, imported only when it is used.
 COMMANDS = {
@@ -62,10 +63,9 @@ def _terminate(signum: int, frame: FrameType | None) -> None:
 
 def main(arguments: Sequence[str]) -> int:
     """Run one command in this process and return its exit status."""
+    typed = command_line.set(["scarbor-stream", *arguments])
     try:
-        status = cli.main(
-            list(arguments), prog_name="scarbor-stream", standalone_mode=False, obj=list(arguments)
-        )
+        status = cli.main(list(arguments), prog_name="scarbor-stream", standalone_mode=False)
         return status if isinstance(status, int) else 0
     except click.ClickException as error:
         error.show()
@@ -80,6 +80,8 @@ def main(arguments: Sequence[str]) -> int:
         return _fail("interrupted. Run the same command again to go on.", 128 + signal.SIGINT)
     except _Terminated:
         return _fail("stopped by SIGTERM. Run the same command again to go on.", 128 + signal.SIGTERM)
+    finally:
+        command_line.reset(typed)
 
 
 def _describe(error: OSError) -> str:

@@ -1,0 +1,63 @@
+"""Files that are whole or absent, and what a file holds whatever it is called."""
+
+import gzip
+import os
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from scarbor_stream.errors import InputError
+
+
+@contextmanager
+def written_aside(path: Path) -> Iterator[Path]:
+    """Yields a path to write to, which gets the name `path` only if the block succeeds."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        yield partial
+        partial.replace(path)
+    except OSError as error:
+        if error.errno and error.filename in (None, str(partial)):
+            raise OSError(error.errno, error.strerror, str(path)) from None
+        raise
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn a failure to read `path` into an error that names it."""
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist. Check the path.") from None
+    except IsADirectoryError:
+        raise InputError(f"{path} is a folder. Give the path of a file.") from None
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError(f"{path} is a damaged or truncated gzip file. Copy or make it again.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check its path and rights.") from None
+
+
+def first_bytes(path: Path, count: int = 4096) -> bytes:
+    """The start of a file, inflated if it is gzipped."""
+    with reading(path), path.open("rb") as file:
+        return (gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file).read(count)
+
+
+def fingerprint(path: Path) -> str:
+    """Tells files apart by their size and both ends, so that a copy or link has that of its original."""
+    with reading(path), path.open("rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        head = file.read(1 << 14)
+        file.seek(max(size - (1 << 14), 0))
+        return f"{size}-{zlib.crc32(head + file.read()):08x}"
+
+
+def stamp(path: Path) -> str:
+    """Changes whenever the file at `path` is written to or replaced."""
+    with reading(path):
+        status = path.stat()
+    return f"{status.st_size}-{status.st_mtime_ns}-{status.st_ctime_ns}"

@@ -1,0 +1,30 @@
+"""genotypes.tsv: a row for each site and a column for each cell."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from scarbor_stream.arrays import Ints
+from scarbor_stream.formats.files import written_aside
+from scarbor_stream.formats.text import table_text
+
+MISSING = -1
+
+
+def site_name(contig: str, position: int, ref: str, alt: str) -> str:
+    """`position` counts from 1."""
+    return f"{contig}:{position}:{ref}>{alt}"
+
+
+def write_genotypes(path: Path, cells: Sequence[str], blocks: Iterable[tuple[Sequence[str], Ints]]) -> None:
+    """Each block has the names of some sites, and their (sites, cells) values: 0, 1, 2 or `MISSING`."""
+    with written_aside(path) as partial, partial.open("wb") as file:
+        file.write(("\t".join(["site", *map(table_text, cells)]) + "\n").encode())
+        for names, values in blocks:
+            text = np.full((len(values), 2 * len(cells)), ord("\t"), np.uint8)
+            text[:, 1::2] = np.where(values == MISSING, ord("N"), values + ord("0"))
+            file.writelines(
+                table_text(name).encode() + row.tobytes().replace(b"N", b"NA") + b"\n"
+                for name, row in zip(names, text, strict=True)
+            )

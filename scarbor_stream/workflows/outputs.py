@@ -1,0 +1,146 @@
+"""The output folder: one run at a time, and results that appear only when all of them are written."""
+
+import fcntl
+import json
+import logging
+import math
+import os
+import shutil
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from scarbor_stream._version import __version__
+from scarbor_stream.errors import InputError, ScarborError
+
+log = logging.getLogger(__name__)
+
+SUMMARY = "summary.json"
+SCHEMA_VERSION = 1
+WORK = ".scarbor-work"
+command_line: ContextVar[Sequence[str] | None] = ContextVar("command_line", default=None)
+
+
+@dataclass(frozen=True)
+class Result:
+    """A finished run: its folder, and the content of its summary.json."""
+
+    folder: Path
+    summary: dict[str, Any]
+
+
+class Outputs:
+    """Write results into `staged`, then `publish` them. Files in `work` outlive a run that fails."""
+
+    def __init__(self, folder: Path, inputs: Sequence[Path]) -> None:
+        self.folder, self.work, self.staged = folder, folder / WORK, folder / WORK / "staged"
+        self.seconds: dict[str, float] = {}
+        self.published = False
+        self._inputs = inputs
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        """Time a block for the summary."""
+        start = time.monotonic()
+        yield
+        self.seconds[name] = round(self.seconds.get(name, 0) + time.monotonic() - start, 3)
+
+    def publish(self, command: str, summary: dict[str, Any], *, report: bool) -> Result:
+        """Replace an earlier run's results. summary.json comes last, and marks the folder as finished.
+
+        `summary` has at least `parameters`, and `warnings`: sentences, which are logged here.
+        """
+        for warning in summary["warnings"]:
+            log.warning("%s", warning)
+        head = {"schema_version": SCHEMA_VERSION, "version": __version__, "command": command}
+        summary = _plain(head | {"command_line": command_line.get()} | summary)
+        names = sorted(path.name for path in self.staged.iterdir())
+        summary |= {"seconds": summary.get("seconds", {}) | self.seconds, "outputs": names}
+        text = json.dumps(summary, indent=2, ensure_ascii=False) + "\n"
+        (self.staged / SUMMARY).write_text(text, "utf-8", "backslashreplace")
+        earlier = self.check_inputs(names)
+        for name in (SUMMARY, *earlier):
+            (self.folder / name).unlink(missing_ok=True)
+        for name in (*names, SUMMARY):
+            (self.staged / name).replace(self.folder / name)
+        self.published = True
+        log.info("Results are in %s", self.folder)
+        return Result(self.folder, summary)
+
+    def check_inputs(self, names: Sequence[str] = ()) -> list[str]:
+        """Refuse to replace an input of this run. Returns the names of the earlier run's results."""
+        earlier: list[str] = []
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            listed = set(json.loads((self.folder / SUMMARY).read_text("utf-8"))["outputs"])
+            earlier = [path.name for path in self.folder.iterdir() if path.name in listed and path.is_file()]
+        replaced = {self.folder.resolve() / name for name in (*earlier, *names)}
+        for path in self._inputs:
+            if path.resolve() in replaced:
+                raise InputError(
+                    f"{path} would be replaced by this run's results. Give another folder to --out."
+                )
+        return earlier
+
+
+@contextmanager
+def output_folder(folder: Path, inputs: Sequence[Path] = ()) -> Iterator[Outputs]:
+    """Lock `folder` for one run. `inputs` are files that its results must not replace."""
+    outputs = Outputs(Path(folder), inputs)
+    if outputs.folder.exists() and not outputs.folder.is_dir():
+        raise InputError(f"{folder} is a file. Give a folder to --out.")
+    outputs.check_inputs()
+    made = not outputs.folder.exists()
+    with _locked(outputs.work, outputs.folder):
+        try:
+            shutil.rmtree(outputs.staged, ignore_errors=True)
+            outputs.staged.mkdir()
+            yield outputs
+        finally:
+            shutil.rmtree(outputs.staged, ignore_errors=True)
+            if outputs.published or not any(outputs.work.glob("*/*")):
+                shutil.rmtree(outputs.work, ignore_errors=True)
+                if made and not outputs.published:
+                    with suppress(OSError):
+                        outputs.folder.rmdir()
+
+
+@contextmanager
+def _locked(work: Path, folder: Path) -> Iterator[None]:
+    # The workers of a run that was just killed may hold the lock for a moment longer.
+    deadline = time.monotonic() + 1
+    while True:
+        work.mkdir(parents=True, exist_ok=True)
+        with (work / "lock").open("a") as lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                held = os.path.samestat(os.fstat(lock.fileno()), (work / "lock").stat())
+            except (BlockingIOError, FileNotFoundError):
+                held = False
+            except OSError:
+                log.warning("The file system of %s has no locks. Start no second run into it.", folder)
+                held = True
+            if held:
+                yield
+                return
+        if time.monotonic() > deadline:
+            raise ScarborError(
+                f"another run is writing to {folder}. Wait for it, or give another folder to --out."
+            )
+        time.sleep(0.05)
+
+
+def _plain(value: Any) -> Any:
+    """Strict JSON: no numpy types, no NaN, and six digits."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return float(f"{value:.6g}") if math.isfinite(value) else None
+    return str(value) if isinstance(value, Path) else value
