@@ -1,5 +1,6 @@
 """Trees in Newick format. Nothing here recurses, so a tree may be of any depth."""
 
+import itertools
 import math
 import re
 from collections import Counter
@@ -66,17 +67,16 @@ def parse_newick(text: str, source: str) -> tuple[Tree, list[str]]:
     return _binary_tree(nodes, len(names)), names
 
 
-def read_clades(path: Path) -> tuple[list[range], list[str]]:
-    """The leaves of each clade as written, and their names. A branch of length 0 marks no clade."""
+def read_clades(path: Path, *, collapse: bool = True) -> tuple[list[range], list[str]]:
+    """The leaves of each clade as written, and their names. `collapse` skips branches of length 0."""
     nodes, names = _parse(read_text(path), str(path))
     spans: list[range] = []
     leaves = 0
     for node in nodes:
         leaves += not node.children
         spans.append(range(spans[node.children[0]].start if node.children else leaves - 1, leaves))
-    return [
-        span for span, node in zip(spans, nodes, strict=True) if node.children and node.length != 0
-    ], names
+    marked = (node.children and not (collapse and node.length == 0) for node in nodes)
+    return list(itertools.compress(spans, marked)), names
 
 
 def _parse(text: str, source: str) -> tuple[list[_Node], list[str]]:

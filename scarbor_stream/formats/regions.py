@@ -39,7 +39,7 @@ def read_regions(spec: str, contigs: Mapping[str, int] | None) -> dict[str, list
         found.setdefault(contig, []).append((start, end))
     problems.raise_any()
     if not found:
-        raise InputError(f"--regions {shown(spec)} holds no region. {_FORMS}")
+        raise InputError(f"--regions {spec!r} holds no region. {_FORMS}")
     return {contig: _merged(found[contig]) for contig in contigs or found if contig in found}
 
 
@@ -139,6 +139,8 @@ def _typed_region(word: str, contigs: _Contigs) -> _Region:
 
 def _bed_regions(path: str, contigs: _Contigs, problems: Problems) -> Iterator[_Region]:
     text = re.sub(r"(?m)^(track|browser)[ \t].*", "", read_text(Path(path)))
+    if text.startswith(("@HD\t", "@SQ\t")):
+        raise InputError(f"{path} is an interval list, which counts from 1. Convert it to BED.")
     columns, started = [0, 1, 2], False
     unknown: set[str] = set()
     for row in split_rows(text, path, spaces=True):
@@ -146,6 +148,8 @@ def _bed_regions(path: str, contigs: _Contigs, problems: Problems) -> Iterator[_
             row = Row(row.line, row.get(0).split())
         if header := _bed_columns(row):
             columns = header
+            if header_key(row.get(header[0])) == "seqnames":
+                log.warning("%s is read as BED. If it is from R's GRanges, subtract 1 from each start.", path)
             continue
         contig = row.get(columns[0])
         if row.get(0).startswith("#") or contig in unknown:
@@ -157,6 +161,10 @@ def _bed_regions(path: str, contigs: _Contigs, problems: Problems) -> Iterator[_
         with problems.collect():
             place = f"{path}, line {row.line}"
             start, end = (_position(row.get(column), place) for column in columns[1:])
+            if not contig:
+                raise InputError(
+                    f"{place}: the contig is missing. A BED line has a contig, a start and an end."
+                )
             if contigs is not None and contig not in contigs:
                 unknown.add(contig)
             yield _checked(contig, start, end, _length(contig, contigs, f"{place},"), place)
@@ -181,20 +189,26 @@ def _is_title(row: Row, columns: list[int], contigs: _Contigs) -> bool:
 
 
 def _position(value: str, place: str) -> int:
-    if re.fullmatch(r"[0-9]{1,3}([, '’\xa0\u202f][0-9]{3}){1,5}|[0-9]{1,18}", value):
+    if re.fullmatch(
+        r"[0-9]{1,3}([, '’\xa0\u202f][0-9]{3}){1,5}|[0-9]{1,3}(\.[0-9]{3}){2,5}|[0-9]{1,18}", value
+    ):
         return int(re.sub(r"[^0-9]", "", value))
     # R writes round numbers as 1e+05, and pandas as 100000.0. Excel's 1.23E+08 has lost digits.
     if re.fullmatch(r"[0-9]{1,18}[.,]00?|[0-9](\.[0-9]{1,12})?e\+?(0?[0-9]|1[0-2])", value):
         number = Decimal(value.replace(",", "."))
         if number == int(number):
             return int(number)
+    if excel := re.fullmatch(r"([0-9])[.,]?([0-9]{0,17})E\+([0-9]{1,2})", value):
+        digits, exponent = excel[1] + excel[2], int(excel[3])
+        if len(digits) <= exponent:
+            raise InputError(f"{place}: {value} may be rounded. Format the column as whole numbers.")
+        if not digits[exponent + 1 :].strip("0"):
+            return int(digits[: exponent + 1])
     found = f"{shown(value)} is not a position" if value else "a position is missing"
     raise InputError(f"{place}: {found}. A BED line has a contig, a start and an end, in plain digits.")
 
 
 def _checked(contig: str, start: int, end: int, length: int, place: str) -> _Region:
-    if not contig:
-        raise InputError(f"{place}: the contig is missing. A BED line has a contig, a start and an end.")
     if end <= start:
         raise InputError(
             f"{place}: {start}-{end} holds no base. In BED, the start counts from 0 and is less than the end."

@@ -4,7 +4,7 @@ import logging
 import os
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -40,8 +40,10 @@ _PATH_HEADERS = (
 _INDEX_HEADERS = ("bai", "crai", "csi", "bamindex")
 _TYPE_HEADERS = ("type", "sampletype", "celltype", "status")
 _NAMING = (*_NAME_HEADERS, *_NAME_HEADERS_PLURAL, *_BARCODE_HEADERS, *_PATH_HEADERS)
+_MOST_TITLES = 5
 _SUFFIX = re.compile(r"\.(bam|cram)$", re.IGNORECASE)
 _PATH_AND_WORD = re.compile(r"(.*\.(?:bam|cram))\s+(\w+)", re.IGNORECASE)
+_BARCODE = re.compile(r"(?<![A-Za-z])[ACGTN]{6,}(?![A-Za-z])")
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
@@ -73,14 +75,13 @@ def samples_from_paths(paths: Iterable[Path | str]) -> list[Sample]:
 
 
 def read_barcodes(path: Path) -> list[str]:
-    """The barcodes in the first column, or in the column headed `barcode`."""
+    """The barcodes in the column headed `barcode`, or else in the first that holds DNA, or in the first."""
     header, rows = _split_header(list(split_rows(read_text(path), str(path))), path)
-    column = 0
-    if header:
-        column = next(iter(_find(header, (*_BARCODE_HEADERS, *_NAMING))))
-    else:
-        while len(rows) > 1 and " " in rows[0].get(0) and " " not in rows[-1].get(0):
-            _skip_title(rows.pop(0), path)
+    dna = _columns_of(rows, _BARCODE.search)
+    column = [*_find(header, _BARCODE_HEADERS), *dna, *_find(header, _NAMING)][0] if header else [*dna, 0][0]
+    if not header:
+        is_barcode = _BARCODE.search if dna else re.compile("[^ ]+").fullmatch
+        rows = _without_titles(rows, [bool(is_barcode(row.get(column))) for row in rows], path)
     problems = Problems()
     lines: dict[str, int] = {}
     for row in rows:
@@ -193,8 +194,15 @@ def _is_comment(row: Row) -> bool:
     return row.get(0).startswith("#")
 
 
-def _skip_title(row: Row, path: Path) -> None:
-    log.warning("%s, line %d: %s is skipped as a title.", path, row.line, shown(row.get(0)))
+def _without_titles(rows: list[Row], is_entry: list[bool], path: Path) -> list[Row]:
+    """Skip the first few rows if none of them is an entry and all the rest are."""
+    start = is_entry.index(True) if any(is_entry) else 0
+    if start > _MOST_TITLES or not all(is_entry[start:]):
+        return rows
+    for row in rows[:start]:
+        title = " ".join(row.fields).strip()
+        log.warning("%s, line %d: %s is skipped as a title.", path, row.line, shown(title))
+    return rows[start:]
 
 
 def _find(header: Row, wanted: Sequence[str]) -> list[int]:
@@ -210,9 +218,9 @@ def _values(rows: list[Row], column: int) -> list[str]:
     return [row.get(column) for row in rows if row.get(column).lower() not in _MISSING]
 
 
-def _path_columns(rows: list[Row]) -> list[int]:
-    """The first column in which at least half of the rows name a BAM or CRAM file."""
-    counts = Counter(i for row in rows for i, value in enumerate(row.fields) if _SUFFIX.search(value))
+def _columns_of(rows: list[Row], matches: Callable[[str], object]) -> list[int]:
+    """The first column in which at least half of the rows match, if there is one."""
+    counts = Counter(i for row in rows for i, value in enumerate(row.fields) if matches(value))
     return sorted(column for column, count in counts.items() if 2 * count >= len(rows))[:1]
 
 
@@ -225,7 +233,11 @@ def _named_columns(header: Row, rows: list[Row], path: Path) -> _Columns:
             )
     columns = _Columns(width=len(keys), indexes=_find(header, _INDEX_HEADERS))
     columns.name = next(iter(_find(header, (*_NAME_HEADERS, *_NAME_HEADERS_PLURAL, *_BARCODE_HEADERS))), None)
-    columns.paths = _find(header, ("bam", "cram")) or _path_columns(rows) or _find(header, _PATH_HEADERS)[:1]
+    columns.paths = (
+        _find(header, ("bam", "cram"))
+        or _columns_of(rows, _SUFFIX.search)
+        or _find(header, _PATH_HEADERS)[:1]
+    )
     for column in _find(header, _TYPE_HEADERS):
         # Only `type` is reserved: `status` may as well hold "passed", and `cell type` "T cell".
         status = keys[column] == "status"
@@ -260,26 +272,49 @@ def _list_rows(rows: list[Row], lines: list[str], path: Path) -> list[Row]:
         elif row.filled == 1 and (spaced := _PATH_AND_WORD.fullmatch(row.get(0))):
             row = Row(row.line, [spaced[1], spaced[2]])
         mended.append(row)
-    if len(mended) > 1 and all(any(map(_SUFFIX.search, row.fields)) for row in mended[1:]):
-        first = mended[0]
-        is_file = any(_SUFFIX.search(v) or os.path.isfile(path.parent / v) for v in first.fields)  # noqa: PTH113
-        if not is_file and " " in first.get(0) and "/" not in first.get(0) and not _type_of(first.get(1)):
-            _skip_title(mended.pop(0), path)
+    if any(_SUFFIX.search(value) for row in mended for value in row.fields):
+        return _without_titles(mended, [_lists_file(row, path.parent) for row in mended], path)
+    # Any text may be a name, so a title must be several words, and stand out: by a gap, or by having no type.
+    worded = [row.filled == 1 and " " in row.get(0) for row in mended]
+    start = worded.index(False) if not all(worded) else 0
+    below = mended[start:]
+    if start and len(below) > 1:
+        gap = below[0].line > mended[start - 1].line + 1 and below[-1].line - below[0].line < len(below)
+        if gap or all(_type_of(row.get(1)) for row in below):
+            return _without_titles(mended, [not title for title in worded], path)
     return mended
 
 
+def _lists_file(row: Row, folder: Path) -> bool:
+    """Whether the row shows any sign of being meant as an entry of a list of files."""
+    return any(
+        _SUFFIX.search(value)
+        or _type_of(value)
+        or re.fullmatch(r"\S*[/\\]\S*|\S+\.\w+", value)
+        or os.path.isfile(folder / value)  # noqa: PTH113 (any text is safe here)
+        for value in row.fields
+    )
+
+
 def _guessed_columns(rows: list[Row], with_paths: bool) -> _Columns:
-    """Without a header, rows hold a path, a name or both, and then perhaps a type."""
-    paths = _path_columns(rows)
-    if not paths and with_paths:
-        paths = [0]
-    if not paths:
-        return _Columns(name=0, type=1)
-    if paths != [0]:
-        return _Columns(name=0, paths=[1], type=2)
-    if any(row.get(2) for row in rows) and not any(_type_of(row.get(1)) for row in rows):
-        return _Columns(paths=[0], name=1, type=2)
-    return _Columns(paths=[0], type=1)
+    """Without a header, rows hold a path, a name or both, and perhaps a type. Content tells them apart."""
+    paths = _columns_of(rows, _SUFFIX.search)
+    filled = sorted({i for row in rows for i, value in enumerate(row.fields) if value} - {*paths})
+    typed = [i for i in filled if all(map(_type_of, _values(rows, i)))]
+    if not paths and filled:
+        # Cells may themselves be named `normal` and `tumor`, so the names get their column first.
+        first = next((i for i in filled if i not in typed), filled[0])
+        kind = next((i for i in (*typed, *filled) if i != first), first + 1)
+        return _Columns(paths=[first], type=kind) if with_paths else _Columns(name=first, type=kind)
+    paths = paths or [0]
+    if len(filled) == 1 and (typed or filled[0] > paths[0]):
+        return _Columns(paths=paths, type=filled[0])
+    name = next((i for i in filled if i not in typed[-1:]), None)
+    if name is not None and name > paths[0] and any(map(_type_of, _values(rows, name))) and not typed:
+        name = None  # a column of types, some of them misspelt
+    return _Columns(
+        paths=paths, name=name, type=next((i for i in (*typed[::-1], *filled) if i != name), None)
+    )
 
 
 def _sample(row: Row, columns: _Columns, path: Path, with_paths: bool) -> Sample:
@@ -332,6 +367,10 @@ def _locate(value: str, folder: Path, place: str, listed: bool) -> Path:
         raise InputError(f"{place}: {shown(value)} is a URL. Download the file and give its path.")
     if _CONTROL.search(value):
         raise InputError(f"{place}: the path {shown(value)} has a control character. Check the row's quotes.")
+    try:
+        os.fsencode(value)
+    except UnicodeEncodeError:  # in an ASCII locale, file names are still UTF-8
+        value = os.fsdecode(value.encode())
     value = os.path.expanduser(value)  # noqa: PTH111 (leaves an unknown user alone)
     forward = value.replace("\\", "/")
     candidates = [folder / value, folder / forward, *([Path(value)] if listed else [])]
@@ -355,4 +394,5 @@ def _file_names(paths: Sequence[Path]) -> list[str]:
                 folders = [[new, *found] for new, found in zip(here, folders, strict=True)]
         for i, found in zip(group, folders, strict=True):
             names[i] = "_".join([*filter(None, found), name])
-    return names
+    # In an ASCII locale, the bytes of an accent come as surrogates.
+    return [name.encode("utf-8", "surrogateescape").decode("utf-8", "replace") for name in names]

@@ -38,9 +38,23 @@ _NOT_TEXT = (
     (b"BZh91AY", "compressed with bzip2. Unpack it, or compress it with gzip."),
     (b"\x28\xb5\x2f\xfd", "compressed with zstd. Unpack it, or compress it with gzip."),
 )
-# What Excel writes for "CSV", "CSV (Macintosh)" and "CSV (MS-DOS)" in Western Europe and the Americas.
-_CODE_PAGES = ("cp1252", "mac_roman", "cp850")
-_COMMON_LETTERS = frozenset("àáâãäåæçèéêëìíîïñòóôõöøùúûüßµÄÅÇÉÖØÜ–—‘’“”€°\xa0")
+_WESTERN = "[à-ïñ-öø-üœßµ–—‘’“”«»€°±×²\xa0]|(?<![a-z])[À-ÏÑ-ÖØ-Ü]"
+_ACCENT = r"(?<![^\0-\x7f]{2})(?:%s)"  # a Latin word seldom has three in a row
+_APART = r"(?<![A-Za-z])%s(?![A-Za-z])"  # other scripts seldom share a word with Latin letters
+# The code pages in which Windows and Excel save text. Each has the characters that are usual in it, and
+# the bits that it takes to spell one of them.
+_CODE_PAGES = {
+    "cp1252": (_ACCENT % _WESTERN, 5.0),
+    "mac_roman": (_ACCENT % _WESTERN, 5.1),
+    "cp850": (_ACCENT % _WESTERN, 5.2),
+    "cp1250": (_ACCENT % "[áäâéëíóôöúüýąćčďęěłńňőřśšťůűźżžăşţČŁŘŚŠŻŽ]", 5.3),
+    "cp1251": (_APART % "(?:[а-яё]|(?<![а-яА-Я])[А-Я])", 5.4),
+    "cp932": (_APART % "[ぁ-ヿ一-鿿]", 11.0),
+    "cp949": (_APART % "[가-힣]", 11.2),
+    "gbk": (_APART % "[一-鿿]", 11.9),
+}
+_USUAL_PAIRS = {"cp932": (0x81, 0x98, 0), "cp949": (0xB0, 0xC8, 0xA1), "gbk": (0xB0, 0xD7, 0xA1)}
+_BITS_PER_ODD_BYTE = 12
 _BLANKS = " \t\n\v\f\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\u202a\u202c\u2060\ufeff"
 _SEPARATOR_LINE = re.compile(r'"?sep=([^\n"])"?[,;\t ]*\n', re.IGNORECASE)
 _FORMULA = re.compile(r"""'*(\s*[=+\-@"＝＋－＠]|[\t\r\n])""")
@@ -121,8 +135,12 @@ def _decode_code_page(data: bytes, path: Path) -> str:
     """No file marks its code page, so the guess is logged. Lines that are valid UTF-8 stay so."""
     lines = data.splitlines()
     legacy = [i for i, line in enumerate(lines) if line.decode("utf-8", "ignore").encode() != line]
-    sample = b"".join(lines[i] for i in legacy)[:_HEAD_BYTES]
-    page = max(_CODE_PAGES, key=lambda p: sum(c in _COMMON_LETTERS for c in sample.decode(p, "replace")))
+    for i in legacy:
+        text = lines[i].decode("utf-8", "replace")
+        if len(re.findall(r"[^\0-\x7f]", text)) > 3 * text.count("\ufffd"):
+            raise InputError(f"{path}, line {i + 1}: {shown(text)} is damaged UTF-8. Type the line again.")
+    sample = b"\n".join(lines[i] for i in legacy[:100])[:_HEAD_BYTES]
+    page = min(_CODE_PAGES, key=lambda page: _surprise(sample, page))
     decoded = [line.decode("utf-8", "replace") for line in lines]
     for i in legacy:
         try:
@@ -134,6 +152,17 @@ def _decode_code_page(data: bytes, path: Path) -> str:
         *(path, page, legacy[0] + 1, shown(decoded[legacy[0]])),
     )
     return "\n".join(decoded) + "\n"
+
+
+def _surprise(data: bytes, page: str) -> float:
+    """The bits that it takes to spell what is not ASCII, if the text is in this code page."""
+    pattern, bits = _CODE_PAGES[page]
+    usual = [letter.encode(page) for letter in re.findall(pattern, data.decode(page, "replace"))]
+    # Double-byte pages keep their rare characters after the usual ones, or give them a low byte.
+    low, high, lowest_second = _USUAL_PAIRS.get(page, (0, 0xFF, 0))
+    usual = [code for code in usual if low <= code[0] <= high and code[-1] >= lowest_second]
+    odd = sum(byte > 0x7F for byte in data) - sum(byte > 0x7F for code in usual for byte in code)
+    return bits * len(usual) + _BITS_PER_ODD_BYTE * odd
 
 
 def shown(value: str) -> str:
@@ -171,7 +200,7 @@ def split_rows(
             untrimmed = True
         if untrimmed:
             fields = [field.strip(_BLANKS) for field in fields]
-        if any(fields):
+        if any(fields) and not line.startswith("```"):  # the fence around a table pasted from Markdown
             yield Row(number, fields)
 
 
