@@ -1,4 +1,4 @@
-"""Simulated reads as an indexed BAM file. Records are laid out with numpy, after section 4.2 of the SAM spec."""
+"""Simulated reads as an indexed BAM file. Records are laid out with numpy (SAM specification, 4.2)."""
 
 import struct
 from collections.abc import Iterable, Mapping, Sequence
@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pysam
+from pysam.utils import SamtoolsError
 
 from scarbor_stream.arrays import Array, Ints
 from scarbor_stream.errors import ScarborError
@@ -44,12 +45,12 @@ def write_bam(
     texts = [f"{group}CBZ{barcode}\0" for barcode in barcodes] if barcodes else [group]
     tags = np.frombuffer("".join(texts).encode(), np.uint8).reshape(len(texts), -1)
     try:
-        with pysam.BGZFile(str(path.absolute()), "wb1", None) as file:
+        with pysam.BGZFile(str(path.absolute()), "wb1", None) as file:  # type: ignore[arg-type]  # fastest level
             file.write(_header(sample, contigs))
             for contig, reads in batches:
                 file.write(_records(contig, reads, tags[reads.cell]))
         pysam.index(str(path.absolute()))
-    except (OSError, pysam.SamtoolsError) as error:
+    except (OSError, SamtoolsError) as error:
         raise ScarborError(f"{path} could not be written ({error}). Check that the disk has room.") from None
 
 
@@ -83,7 +84,7 @@ def _records(contig: int, reads: Reads, tags: Array) -> bytes:
     packed = codes[:, ::2] << 4 | codes[:, 1::2]
     rows = np.hstack([fixed.view(np.uint8).reshape(n, -1), packed, reads.qualities, tags])
     used = np.hstack([np.ones((n, _FIXED.itemsize), bool), within[:, ::2], within, np.ones(tags.shape, bool)])
-    return rows[used].tobytes()
+    return bytes(rows[used].data)
 
 
 def _bins(first: Ints, last: Ints) -> Ints:

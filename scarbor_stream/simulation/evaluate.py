@@ -5,19 +5,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import cyvcf2
-
 from scarbor_stream.arrays import Bools
 from scarbor_stream.errors import InputError, Problems, UsageError
 from scarbor_stream.formats.newick import read_clades
 from scarbor_stream.formats.regions import contig_mismatch
 from scarbor_stream.formats.text import shown
+from scarbor_stream.formats.variants import VariantFile, substitutions
 
 _Allele = tuple[str, int, str]  # contig, position, ALT
 
 
 def evaluate(truth: Path, vcf: Path | None = None, tree: Path | None = None) -> dict[str, float]:
-    """Precision, recall and F1 of the somatic calls in `vcf`, and the rooted Robinson-Foulds distance of `tree`.
+    """Precision, recall and F1 of the somatic calls, and the tree's rooted Robinson-Foulds distance.
 
     `truth` is a folder with truth.vcf and truth.nwk, as `simulate` writes it.
     """
@@ -42,38 +41,26 @@ def evaluate(truth: Path, vcf: Path | None = None, tree: Path | None = None) -> 
 class _Calls:
     cells: list[str]
     contigs: list[str]  # those of the header
-    carriers: dict[_Allele, Bools] = field(default_factory=dict)  # (cells,), for records that pass
+    carriers: dict[_Allele, Bools] = field(default_factory=dict)  # (cells,), for the SNVs that pass
     somatic: set[_Allele] = field(default_factory=set)
 
 
 def _read_calls(path: Path) -> _Calls:
-    if not path.exists() or path.is_dir():
-        raise InputError(f"{path} is not a file. Check the path.")
-    reader = None
-    try:
-        reader = cyvcf2.VCF(str(path.absolute()))
-        contigs = [line["ID"] for line in reader.header_iter() if line.type == "CONTIG"]
-        calls = _Calls(list(reader.samples), contigs)
-        for record in reader if calls.cells else ():
-            if record.FILTER is not None or not record.ALT:
+    with VariantFile(path) as vcf:
+        calls = _Calls(vcf.samples, list(vcf.contigs))
+        for record in vcf if calls.cells else ():
+            if record.FILTER is not None:
                 continue
-            if "GT" not in record.FORMAT:
-                raise InputError(f"{path}: {record.CHROM}:{record.POS} has no GT. Give a VCF with genotypes.")
-            alleles = record.genotype.array()[:, :-1]  # the last column is the phasing
-            for number, alt in enumerate(record.ALT, 1):
-                key = (record.CHROM, record.POS, alt.upper())
+            for number, position, _, alt in substitutions(record):
+                try:
+                    alleles = record.genotype.array()[:, :-1]  # the last column is the phasing
+                except Exception:  # cyvcf2 raises this base class
+                    place = f"{path}: {record.CHROM}:{record.POS}"
+                    raise InputError(f"{place} has no GT. Give a VCF with genotypes.") from None
+                key = (record.CHROM, position, alt)
                 calls.carriers[key] = (alleles == number).any(axis=1) | calls.carriers.get(key, False)
-                if record.INFO.get("SOMATIC"):
+                if "SOMATIC" in dict(record.INFO):
                     calls.somatic.add(key)
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # cyvcf2 raises this base class for a damaged header or record
-        raise InputError(
-            f"{path} is not a VCF, or is damaged ({error}). Check it with bcftools view."
-        ) from None
-    finally:
-        if reader is not None:
-            reader.close()
     return calls
 
 
@@ -96,9 +83,7 @@ def _score_calls(truth_path: Path, path: Path) -> dict[str, float]:
     columns = [column_of[cell] for cell in truth.cells]
     germline = {allele[:2] for allele in truth.carriers.keys() - truth.somatic}
     true = {allele: cells for allele, cells in truth.carriers.items() if allele[:2] not in germline}
-    called = {
-        allele: cells[columns] for allele, cells in calls.carriers.items() if allele[:2] not in germline
-    }
+    called = {allele: cells[columns] for allele, cells in calls.carriers.items() if allele[:2] not in germline}
     true_sites, called_sites = ({a for a, cells in found.items() if cells.any()} for found in (true, called))
     both = true_sites & called_sites
     right = sum(int((true[allele] & called[allele]).sum()) for allele in both)
@@ -118,7 +103,7 @@ def _rates(unit: str, right: int, called: int, true: int) -> dict[str, float]:
 
 def _score_tree(truth_path: Path, path: Path) -> dict[str, float]:
     true_clades, cells = read_clades(truth_path)
-    clades, leaves = read_clades(path)
+    clades, leaves = read_clades(path, collapse=False)
     _require_cells(cells, leaves, path)
     bits = {cell: 1 << i for i, cell in enumerate(cells)}
 
@@ -129,5 +114,11 @@ def _score_tree(truth_path: Path, path: Path) -> dict[str, float]:
         return {members for members in sets if 1 < members.bit_count() < len(cells)}
 
     true, found = cell_sets(true_clades, cells), cell_sets(clades, leaves)
+    # The cells of a clone have no true order, so a clade within a clone is neither right nor wrong.
+    clones: list[int] = []
+    for clade in sorted(true | {sum(bits.values())}, key=int.bit_count):
+        if not any(clade & clone for clone in clones):
+            clones.append(clade)
+    found = {clade for clade in found if not any(clade != clone == clade | clone for clone in clones)}
     distance = len(true ^ found)
     return {"rf_distance": distance, "rf_normalized": distance / max(len(true) + len(found), 1)}

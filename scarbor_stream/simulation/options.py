@@ -50,9 +50,7 @@ class SimulateOptions:
         variants = self.clonal + self.subclonal + self.germline
         conflicts = {
             f"--clones {self.clones} is more than --cells {self.cells}.": self.clones > self.cells,
-            f"--chromosomes {self.chromosomes} is more than --sites {self.sites}.": (
-                self.chromosomes > self.sites
-            ),
+            f"--chromosomes {self.chromosomes} is more than --sites {self.sites}.": (self.chromosomes > self.sites),
             f"--clonal, --subclonal and --germline add up to {variants}, more than --sites {self.sites}.": (
                 variants > self.sites
             ),

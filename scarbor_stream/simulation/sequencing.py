@@ -59,9 +59,7 @@ def sequence(
     return _read_pairs(fragments, (changed, position, change), tumour.reference[low:high], options, rng)
 
 
-def _draw_fragments(
-    cells: int, length: int, options: SimulateOptions, rng: np.random.Generator
-) -> _Fragments:
+def _draw_fragments(cells: int, length: int, options: SimulateOptions, rng: np.random.Generator) -> _Fragments:
     """Fragments may overhang the chromosome and are then cut, so that its ends have the full depth."""
     rate = options.depth * 2 / (SHORTEST_FRAGMENT + LONGEST_FRAGMENT)
     cell = np.repeat(np.arange(cells), rng.poisson(rate * (length + LONGEST_FRAGMENT), cells))
@@ -72,9 +70,7 @@ def _draw_fragments(
     segment = cell * length + (start + end) // 2 // (options.dropout_length or length)
     segments, which = np.unique(segment, return_inverse=True)
     dropped, survivor = rng.random(len(segments)) < options.p_ado, rng.integers(2, size=len(segments))
-    return _Fragments(
-        cell, np.where(dropped[which], survivor[which], rng.integers(2, size=len(cell))), start, end
-    )
+    return _Fragments(cell, np.where(dropped[which], survivor[which], rng.integers(2, size=len(cell))), start, end)
 
 
 def _expand(low: Ints, high: Ints) -> tuple[Ints, Ints]:
@@ -86,25 +82,19 @@ def _expand(low: Ints, high: Ints) -> tuple[Ints, Ints]:
 
 def _variants(fragments: _Fragments, tumour: Tumour, lineages: Ints, offset: int) -> _Changes:
     positions = tumour.positions - offset
-    fragment, variant = _expand(
-        np.searchsorted(positions, fragments.start), np.searchsorted(positions, fragments.end)
-    )
+    fragment, variant = _expand(np.searchsorted(positions, fragments.start), np.searchsorted(positions, fragments.end))
     carried = tumour.alleles[lineages[fragments.cell[fragment]], fragments.homologue[fragment], variant]
     return fragment[carried], positions[variant[carried]], tumour.changes[variant[carried]]
 
 
 def _late_errors(fragments: _Fragments, rate: float, rng: np.random.Generator) -> _Changes:
     """Errors that one fragment has alone. Both of its mates show them."""
-    fragment = np.repeat(
-        np.arange(len(fragments.cell)), rng.poisson(rate * (fragments.end - fragments.start))
-    )
+    fragment = np.repeat(np.arange(len(fragments.cell)), rng.poisson(rate * (fragments.end - fragments.start)))
     position = rng.integers(fragments.start[fragment], fragments.end[fragment])
     return fragment, position, rng.integers(1, 4, len(fragment), np.uint8)
 
 
-def _early_errors(
-    fragments: _Fragments, cells: int, length: int, rate: float, rng: np.random.Generator
-) -> _Changes:
+def _early_errors(fragments: _Fragments, cells: int, length: int, rate: float, rng: np.random.Generator) -> _Changes:
     """Round j makes 2^(j-1) times the errors of round 1, each on 2^-j of one homologue's fragments."""
     rounds = np.arange(1, EARLY_ROUNDS + 1)
     share = 0.5 ** np.repeat(rounds, rng.poisson(rate * 2 * cells * length * 2.0 ** (rounds - 1)))

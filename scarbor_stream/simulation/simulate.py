@@ -78,9 +78,7 @@ def _write_experiment(out: Path, options: SimulateOptions, progress: bool) -> No
             unamplified = replace(options, depth=depth, p_ado=0, amp_err=0, early_amp_err=0)
             libraries.append(("bulk", np.array([normal]), unamplified))
             types.append("bulk_normal")
-        rows = [
-            f"{name},bams/{name}.bam,{kind}\n" for (name, _, _), kind in zip(libraries, types, strict=True)
-        ]
+        rows = [f"{name},bams/{name}.bam,{kind}\n" for (name, _, _), kind in zip(libraries, types, strict=True)]
         (out / "samples.csv").write_text("".join(["sample,bam,type\n", *rows]))
 
     (out / "bams").mkdir()
@@ -127,9 +125,7 @@ def _write_reference(path: Path, tumour: Tumour, contigs: dict[str, int]) -> Non
     pysam.faidx(str(path))
 
 
-def _write_truth(
-    path: Path, tumour: Tumour, contigs: dict[str, int], names: list[str], lineages: Ints
-) -> None:
+def _write_truth(path: Path, tumour: Tumour, contigs: dict[str, int], names: list[str], lineages: Ints) -> None:
     """Genotypes before dropout. A mutation that every cell has lost is left out."""
     header = [
         "##fileformat=VCFv4.2",

@@ -45,10 +45,7 @@ def grow_tumour(options: SimulateOptions, rng: np.random.Generator) -> Tumour:
     inherited = np.vstack([tree.sum_down(arose)[: tree.n_leaves], ~somatic])
     remaining = np.vstack([kept[: tree.n_leaves][:, chromosome], np.full(n, -1, np.int8)])
     alleles = np.stack(
-        [
-            inherited & (homozygous | (np.where(remaining < 0, copy, remaining) == homologue))
-            for copy in (0, 1)
-        ],
+        [inherited & (homozygous | (np.where(remaining < 0, copy, remaining) == homologue)) for copy in (0, 1)],
         axis=1,
     )
     reference = rng.integers(4, size=options.sites, dtype=np.uint8)
@@ -82,9 +79,7 @@ def _subclonal_branches(tree: Tree, options: SimulateOptions, rng: np.random.Gen
     return rng.choice(tree.root, options.subclonal, p=tree.lengths[:-1] / tree.lengths[:-1].sum())
 
 
-def _losses(
-    tree: Tree, ends: Floats, options: SimulateOptions, rng: np.random.Generator
-) -> tuple[Ints, Floats]:
+def _losses(tree: Tree, ends: Floats, options: SimulateOptions, rng: np.random.Generator) -> tuple[Ints, Floats]:
     """(nodes, chromosomes): the homologue that is kept (-1 for both), and the time of the loss (or inf)."""
     shape = (tree.n_nodes, options.chromosomes)
     kept, times = np.full(shape, -1, np.int8), np.full(shape, np.inf)
