@@ -34,9 +34,7 @@ def test_we_and_dendropy_read_what_we_write(n, seed):
     text, expected = format_newick(tree, NAMES[:n]), pytest.approx(branches(tree, NAMES[:n]), rel=1e-5)
     assert branches(*parse_newick(text, "t")) == expected
     theirs = dendropy.Tree.get(data=text, schema="newick")
-    assert {
-        frozenset(x.taxon.label for x in node.leaf_iter()): node.edge.length for node in theirs
-    } == expected
+    assert {frozenset(x.taxon.label for x in node.leaf_iter()): node.edge.length for node in theirs} == expected
 
 
 @pytest.mark.parametrize("way", WAYS_TO_SAVE)

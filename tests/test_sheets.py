@@ -59,6 +59,7 @@ def test_sheet_however_it_is_saved(saved, folder, way, delimiter):
         "bam,type\na.bam,tumor\nb.bam,normal\n",
         "a.bam\tCT\nb.bam\tCN\n",
         "a.bam CT\nb.bam CN\n",
+        "a.bam\tCT\tchecked\nb.bam\tCN\tredo\n",
         "a.bam\nb.bam\tCN\n",
         "CT\ta.bam\nCN\tb.bam\n",
         "Inputs\nPatient 7\na.bam\tCT\nb.bam\tCN\n",
@@ -120,9 +121,7 @@ def test_accents_in_an_ascii_locale(saved, folder):
         "(s,) = read_sheet(sys.argv[1]); print(ascii(s.name), s.path.exists())"
     )
     env = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
-    assert (
-        subprocess.check_output([sys.executable, "-c", code, saved("é.bam\n")], env=env) == b"'\\xe9' True\n"
-    )
+    assert subprocess.check_output([sys.executable, "-c", code, saved("é.bam\n")], env=env) == b"'\\xe9' True\n"
 
 
 @pytest.mark.parametrize("way", WAYS_TO_SAVE)
@@ -146,9 +145,7 @@ def test_names_with_types(saved, text):
     assert brief(read_names(saved(text))) == [("a", "tumor"), ("b", "normal"), ("c", "bulk_normal")]
 
 
-@pytest.mark.parametrize(
-    "text", ["tumor\nnormal\n", "tumor,CT\nnormal,CT\n", "tumor,a.bam,CT\nnormal,b.bam,CT\n"]
-)
+@pytest.mark.parametrize("text", ["tumor\nnormal\n", "tumor,CT\nnormal,CT\n", "tumor,a.bam,CT\nnormal,b.bam,CT\n"])
 def test_cells_named_like_types(saved, text):
     assert brief(read_names(saved(text))) == [("tumor", "tumor"), ("normal", "tumor")]
 

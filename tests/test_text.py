@@ -32,16 +32,14 @@ def test_every_way_to_save_gives_the_same_rows(file, way, delimiter):
 @pytest.mark.parametrize(
     ("page", "word"),
     [
-        *(
-            ("cp1252", word)
-            for word in ("Müller", "größe", "São João", "5 µm", "Île", "è", "Søren", "Óscar", "10×")
-        ),
+        *(("cp1252", word) for word in ("Müller", "größe", "São João", "5 µm", "Île", "è", "Søren", "Óscar", "10×")),
         ("mac_roman", "Müller, Zoé"),
         ("cp850", "Müller, Zoé"),
         ("cp1250", "Łódź"),
         ("cp1251", "Опухоль печени"),
         ("gbk", "肿瘤细胞"),
         ("cp932", "がん細胞"),
+        ("cp932", "サンプル"),
         ("cp949", "종양 세포"),
     ],
 )

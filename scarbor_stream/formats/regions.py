@@ -70,11 +70,7 @@ def _merged(intervals: list[tuple[int, int]]) -> list[tuple[int, int]]:
 
 
 def _is_path(spec: str, contigs: _Contigs) -> bool:
-    if (
-        "\0" in spec
-        or (contigs is not None and spec.rpartition(":")[0] in contigs)
-        or spec in (contigs or ())
-    ):
+    if "\0" in spec or (contigs is not None and spec.rpartition(":")[0] in contigs) or spec in (contigs or ()):
         return False
     if os.path.exists(spec) and not os.path.isdir(spec):  # noqa: PTH110, PTH112 (safe on overlong text)
         return True
@@ -114,8 +110,7 @@ def _typed_region(word: str, contigs: _Contigs) -> _Region:
     elif contigs is not None and word in contigs:
         if contig in contigs and _RANGE.fullmatch(coordinates):
             raise InputError(
-                f"{place} is both a contig and a part of {contig}. "
-                f"Write {{{word}}} or {{{contig}}}:{coordinates}."
+                f"{place} is both a contig and a part of {contig}. Write {{{word}}} or {{{contig}}}:{coordinates}."
             )
         contig, colon = word, ""
     elif not colon:
@@ -162,9 +157,7 @@ def _bed_regions(path: str, contigs: _Contigs, problems: Problems) -> Iterator[_
             place = f"{path}, line {row.line}"
             start, end = (_position(row.get(column), place) for column in columns[1:])
             if not contig:
-                raise InputError(
-                    f"{place}: the contig is missing. A BED line has a contig, a start and an end."
-                )
+                raise InputError(f"{place}: the contig is missing. A BED line has a contig, a start and an end.")
             if contigs is not None and contig not in contigs:
                 unknown.add(contig)
             yield _checked(contig, start, end, _length(contig, contigs, f"{place},"), place)
@@ -189,9 +182,7 @@ def _is_title(row: Row, columns: list[int], contigs: _Contigs) -> bool:
 
 
 def _position(value: str, place: str) -> int:
-    if re.fullmatch(
-        r"[0-9]{1,3}([, '’\xa0\u202f][0-9]{3}){1,5}|[0-9]{1,3}(\.[0-9]{3}){2,5}|[0-9]{1,18}", value
-    ):
+    if re.fullmatch(r"[0-9]{1,3}([, '’\xa0\u202f][0-9]{3}){1,5}|[0-9]{1,3}(\.[0-9]{3}){2,5}|[0-9]{1,18}", value):
         return int(re.sub(r"[^0-9]", "", value))
     # R writes round numbers as 1e+05, and pandas as 100000.0. Excel's 1.23E+08 has lost digits.
     if re.fullmatch(r"[0-9]{1,18}[.,]00?|[0-9](\.[0-9]{1,12})?e\+?(0?[0-9]|1[0-2])", value):

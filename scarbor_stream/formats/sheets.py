@@ -43,7 +43,7 @@ _NAMING = (*_NAME_HEADERS, *_NAME_HEADERS_PLURAL, *_BARCODE_HEADERS, *_PATH_HEAD
 _MOST_TITLES = 5
 _SUFFIX = re.compile(r"\.(bam|cram)$", re.IGNORECASE)
 _PATH_AND_WORD = re.compile(r"(.*\.(?:bam|cram))\s+(\w+)", re.IGNORECASE)
-_BARCODE = re.compile(r"(?<![A-Za-z])[ACGTN]{6,}(?![A-Za-z])")
+_BARCODE = re.compile(r"(?<![A-Za-z])[ACGTN]{6,}(?![A-Za-z])", re.IGNORECASE)
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
@@ -90,8 +90,7 @@ def read_barcodes(path: Path) -> list[str]:
             problems.add(f"{place}: {shown(barcode)} is not a barcode. Put one barcode on each line.")
         elif lines.setdefault(barcode, row.line) != row.line:
             problems.add(
-                f"{place}: the barcode {shown(barcode)} is listed twice, first on line {lines[barcode]}. "
-                "Remove one."
+                f"{place}: the barcode {shown(barcode)} is listed twice, first on line {lines[barcode]}. Remove one."
             )
     if not rows:
         problems.add(f"{path} lists no barcode. Put one barcode on each line.")
@@ -234,9 +233,7 @@ def _named_columns(header: Row, rows: list[Row], path: Path) -> _Columns:
     columns = _Columns(width=len(keys), indexes=_find(header, _INDEX_HEADERS))
     columns.name = next(iter(_find(header, (*_NAME_HEADERS, *_NAME_HEADERS_PLURAL, *_BARCODE_HEADERS))), None)
     columns.paths = (
-        _find(header, ("bam", "cram"))
-        or _columns_of(rows, _SUFFIX.search)
-        or _find(header, _PATH_HEADERS)[:1]
+        _find(header, ("bam", "cram")) or _columns_of(rows, _SUFFIX.search) or _find(header, _PATH_HEADERS)[:1]
     )
     for column in _find(header, _TYPE_HEADERS):
         # Only `type` is reserved: `status` may as well hold "passed", and `cell type` "T cell".
@@ -252,9 +249,7 @@ def _named_columns(header: Row, rows: list[Row], path: Path) -> _Columns:
         if title:
             label = " ".join(title.split())
             columns.labels[f"{label}_{column + 1}" if label in columns.labels else label] = column
-        if columns.type is None and any(
-            _type_of(v) in ("normal", "bulk_normal") for v in _values(rows, column)
-        ):
+        if columns.type is None and any(_type_of(v) in ("normal", "bulk_normal") for v in _values(rows, column)):
             log.warning(
                 "%s: column %d (%s) names normal samples but is not headed type, so all count as tumour.",
                 *(path, column + 1, shown(title)),
@@ -307,14 +302,11 @@ def _guessed_columns(rows: list[Row], with_paths: bool) -> _Columns:
         kind = next((i for i in (*typed, *filled) if i != first), first + 1)
         return _Columns(paths=[first], type=kind) if with_paths else _Columns(name=first, type=kind)
     paths = paths or [0]
-    if len(filled) == 1 and (typed or filled[0] > paths[0]):
-        return _Columns(paths=paths, type=filled[0])
-    name = next((i for i in filled if i not in typed[-1:]), None)
-    if name is not None and name > paths[0] and any(map(_type_of, _values(rows, name))) and not typed:
-        name = None  # a column of types, some of them misspelt
-    return _Columns(
-        paths=paths, name=name, type=next((i for i in (*typed[::-1], *filled) if i != name), None)
-    )
+    if not typed:  # the types, if there are any, are misspelt
+        typed = [i for i in filled if any(map(_type_of, _values(rows, i)))] or [i for i in filled if i > paths[0]]
+    # What follows both the path and the type is a remark.
+    name = next((i for i in filled if i not in typed[-1:] and i < max(paths + typed[-1:])), None)
+    return _Columns(paths=paths, name=name, type=typed[-1] if typed else None)
 
 
 def _sample(row: Row, columns: _Columns, path: Path, with_paths: bool) -> Sample:
@@ -330,17 +322,13 @@ def _sample(row: Row, columns: _Columns, path: Path, with_paths: bool) -> Sample
     name, kind = row.get(columns.name), row.get(columns.type)
     sample_type = "tumor" if kind.lower() in _MISSING else _type_of(kind, columns.status)
     if sample_type is None:
-        allowed = (
-            "0 (normal) or 1 (tumour)" if columns.status else "tumor, normal or bulk_normal (CT, CN, BN)"
-        )
+        allowed = "0 (normal) or 1 (tumour)" if columns.status else "tumor, normal or bulk_normal (CT, CN, BN)"
         other = " For other columns, add a header such as sample,bam,type." if listed else ""
         raise InputError(f"{place}: {shown(kind)} is not a sample type. Write {allowed}.{other}")
     labels = {title: " ".join(row.get(column).split()) for title, column in columns.labels.items()}
     if not with_paths and columns.name is not None:
         return Sample(name, sample_type, labels=labels)
-    files, indexes = (
-        [v for c in group for v in _values([row], c)] for group in (columns.paths, columns.indexes)
-    )
+    files, indexes = ([v for c in group for v in _values([row], c)] for group in (columns.paths, columns.indexes))
     if len(files) != 1:
         count = "both a BAM and a CRAM file" if files else "no BAM file"
         raise InputError(f"{place} names {count}. Give each sample one file, or remove the row.")

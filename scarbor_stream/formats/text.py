@@ -7,14 +7,13 @@ import itertools
 import logging
 import math
 import numbers
-import os
 import re
-import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from scarbor_stream.errors import InputError
+from scarbor_stream.formats.files import reading, written_aside
 
 log = logging.getLogger(__name__)
 
@@ -87,26 +86,17 @@ def read_text(path: Path) -> str:
 
 
 def _read_bytes(path: Path) -> bytes:
-    try:
-        with Path(path).open("rb") as file:
-            stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-            data = bytearray(stream.read(_HEAD_BYTES))
-            for magic, kind in _NOT_TEXT:
-                if data.startswith(magic):
-                    raise InputError(f"{path} is {kind}")
-            while block := stream.read(1 << 22):
-                data += block
-                if len(data) > MAX_BYTES:
-                    raise InputError(f"{path} holds over 1 GiB, too much for a table. Is it the right file?")
-            return bytes(data)
-    except FileNotFoundError:
-        raise InputError(f"{path} does not exist. Check the path.") from None
-    except IsADirectoryError:
-        raise InputError(f"{path} is a folder. Give the path of a file.") from None
-    except (gzip.BadGzipFile, EOFError, zlib.error):
-        raise InputError(f"{path} is a damaged or truncated gzip file. Copy or make it again.") from None
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check its path and rights.") from None
+    with reading(path), Path(path).open("rb") as file:
+        stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+        data = bytearray(stream.read(_HEAD_BYTES))
+        for magic, kind in _NOT_TEXT:
+            if data.startswith(magic):
+                raise InputError(f"{path} is {kind}")
+        while block := stream.read(1 << 22):
+            data += block
+            if len(data) > MAX_BYTES:
+                raise InputError(f"{path} holds over 1 GiB, too much for a table. Is it the right file?")
+        return bytes(data)
 
 
 def _decode(data: bytes, path: Path) -> str:
@@ -162,7 +152,8 @@ def _surprise(data: bytes, page: str) -> float:
     low, high, lowest_second = _USUAL_PAIRS.get(page, (0, 0xFF, 0))
     usual = [code for code in usual if low <= code[0] <= high and code[-1] >= lowest_second]
     odd = sum(byte > 0x7F for byte in data) - sum(byte > 0x7F for code in usual for byte in code)
-    return bits * len(usual) + _BITS_PER_ODD_BYTE * odd
+    swallowed = sum(code[-1] < 0x80 for code in usual)  # a letter to spell in any other page
+    return bits * len(usual) - 5 * swallowed + _BITS_PER_ODD_BYTE * odd
 
 
 def shown(value: str) -> str:
@@ -175,9 +166,7 @@ def header_key(value: str) -> str:
     return re.sub(r"[\W_]+", "", value).casefold()
 
 
-def split_rows(
-    text: str, source: str, *, delimiter: str | None = None, spaces: bool = False
-) -> Iterator[Row]:
+def split_rows(text: str, source: str, *, delimiter: str | None = None, spaces: bool = False) -> Iterator[Row]:
     """The rows of a table, one by one. Empty rows are left out; titles and comments are not.
 
     Unless it is given, the delimiter is that of Excel's `sep=` line, or else the one of tab, semicolon
@@ -271,11 +260,6 @@ def _field(value: object) -> str:
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
     """Write a tab-separated table aside, then rename it. Floats get six digits; None and NaN are NA."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        with partial.open("w", encoding="utf-8", newline="\n") as file:
-            for row in itertools.chain([header], rows):
-                file.write("\t".join(map(_field, row)) + "\n")
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with written_aside(path) as partial, partial.open("w", encoding="utf-8", newline="\n") as file:
+        for row in itertools.chain([header], rows):
+            file.write("\t".join(map(_field, row)) + "\n")
