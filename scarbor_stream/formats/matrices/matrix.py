@@ -1,0 +1,67 @@
+"""A genotype matrix, with what was assumed in reading it."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from scarbor_stream.arrays import Ints
+from scarbor_stream.errors import InputError
+from scarbor_stream.formats.genotypes import MISSING
+from scarbor_stream.formats.text import shown
+from scarbor_stream.model.matrix_errors import CERTAIN, Evidence
+
+
+@dataclass
+class GenotypeMatrix:
+    sites: list[str]
+    cells: list[str]
+    calls: Ints  # (sites, cells) int8: 0, 1, 2 or `MISSING`
+    evidence: Evidence
+    format: str
+    cells_in_rows: bool
+    missing_codes: list[str]  # those that occur
+    skipped: dict[str, int] = field(default_factory=dict)  # records, by reason
+    warnings: list[str] = field(default_factory=list)
+
+    def checked(self, source: str) -> "GenotypeMatrix":
+        """Refuse a matrix that no tree can be built from, and tell sites of one name apart."""
+        if len(self.cells) < 2:
+            raise InputError(
+                f"{source} has genotypes of {len(self.cells)} cell, but a tree needs at least 2. "
+                "Give a matrix with a row for each site and a column for each cell."
+            )
+        if not self.evidence.any():
+            raise InputError(f"{source}: every genotype is missing. Check the file.")
+        taken, seen, renamed = set(self.sites), Counter[str](), []
+        for index, name in enumerate(self.sites):
+            seen[name] += 1
+            if seen[name] > 1:
+                while f"{name}.{seen[name]}" in taken:
+                    seen[name] += 1
+                self.sites[index] = f"{name}.{seen[name]}"
+                taken.add(self.sites[index])
+                renamed.append(self.sites[index])
+        if renamed:
+            self.warnings.append(
+                f"Some sites share a name. They count as separate sites, and were renamed: {listed(renamed)}."
+            )
+        return self
+
+
+def evidence_of(calls: Ints) -> Evidence:
+    """The evidence of bare calls."""
+    evidence = np.where(calls > 0, np.int8(CERTAIN), np.int8(-CERTAIN))
+    evidence[calls == MISSING] = 0
+    return evidence
+
+
+def numbered(kind: str, count: int) -> list[str]:
+    return [f"{kind}{number}" for number in range(1, count + 1)]
+
+
+def listed(names: Sequence[str]) -> str:
+    """The first few names, for a message."""
+    more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
+    return ", ".join(map(shown, names[:5])) + more

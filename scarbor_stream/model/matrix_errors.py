@@ -1,0 +1,76 @@
+"""What an entry of a genotype matrix says, given the rates of wrong calls.
+
+`Evidence` is (sites, cells) int8: the phred-scaled odds for a carrier that the input gives. A bare
+call is plus or minus `CERTAIN`, and a missing one is 0.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scarbor_stream.arrays import Floats, Ints
+
+Evidence = Ints
+CERTAIN = 127
+LOWEST_RATE, HIGHEST_RATE = 1e-7, 0.49
+RIGHT_CALLS = 5.0  # the prior on each rate: as if this many more calls had been right
+
+# The chance of a mutant call for each value of the evidence, indexed by its byte.
+_MUTANT = 1 / (1 + 10 ** (-np.arange(256, dtype=np.uint8).view(np.int8).astype(float) / 10))
+
+
+def mutant_chance(evidence: Evidence) -> Floats:
+    """The evidence as a probability, before any error rate."""
+    chance: Floats = _MUTANT.astype(np.float32)[evidence.view(np.uint8)]
+    return chance
+
+
+def _histogram(evidence: Evidence, weights: Floats) -> tuple[Floats, Floats]:
+    """How often each value of the evidence occurs, and the sum of its weights."""
+    counts, sums = np.zeros((2, 256))
+    step = 1 + (1 << 18) // evidence.shape[1]
+    for first in range(0, len(evidence), step):
+        values = evidence[first : first + step].view(np.uint8).ravel().astype(np.intp)
+        counts += np.bincount(values, minlength=256)
+        sums += np.bincount(values, weights[first : first + step].ravel(), 256)
+    counts[0] = sums[0] = 0
+    return counts, sums
+
+
+@dataclass(frozen=True)
+class ErrorRates:
+    false_positive: float  # an unmutated cell is called a carrier
+    false_negative: float  # a carrier is called unmutated
+
+    def _likelihoods(self) -> tuple[Floats, Floats]:
+        """Of each value of the evidence, for an unmutated cell and for a carrier."""
+        return (
+            _MUTANT * self.false_positive + (1 - _MUTANT) * (1 - self.false_positive),
+            _MUTANT * (1 - self.false_negative) + (1 - _MUTANT) * self.false_negative,
+        )
+
+    def ratios(self, evidence: Evidence) -> Floats:
+        """The log likelihood of a carrier over that of an unmutated cell, as float32."""
+        unmutated, carrier = self._likelihoods()
+        ratios: Floats = np.log(carrier / unmutated).astype(np.float32)[evidence.view(np.uint8)]
+        return ratios
+
+    def refitted(self, evidence: Evidence, carriers: Floats) -> ErrorRates:
+        """The rates that fit best if `carriers` (sites, cells) is the chance of each entry's mutation."""
+        counts, mutated = _histogram(evidence, carriers)
+        unmutated = np.maximum(counts - mutated, 0)
+        rates = self
+        for _ in range(20):  # bare calls need one step, likelihoods more
+            if_unmutated, if_carrier = rates._likelihoods()
+            invented = unmutated @ (_MUTANT * rates.false_positive / if_unmutated)
+            missed = mutated @ ((1 - _MUTANT) * rates.false_negative / if_carrier)
+            shares = invented / (unmutated.sum() + RIGHT_CALLS), missed / (mutated.sum() + RIGHT_CALLS)
+            rates = ErrorRates(*np.clip(shares, LOWEST_RATE, HIGHEST_RATE).tolist())
+        return rates
+
+    def baseline(self, evidence: Evidence) -> float:
+        """The log likelihood if no cell carried any mutation."""
+        counts = np.bincount(evidence.view(np.uint8).ravel(), minlength=256)
+        return float(counts[1:] @ np.log(self._likelihoods()[0][1:]))
