@@ -19,16 +19,16 @@ _Options = TypeVar("_Options", bound=Options)
 
 out_folder = click.option("-o", "--out", type=PATH, required=True, metavar="DIR", help="Folder to write to.")
 
+bam_arguments = click.argument("bams", nargs=-1, type=PATH)
 
-def options_of(
-    *classes: type[Options], only: Collection[str] | None = None
-) -> Callable[[_Command], _Command]:
+
+def options_of(*classes: type[Options], only: Collection[str] | None = None) -> Callable[[_Command], _Command]:
     """Add an option for each field of the classes. `build` turns the values back into an instance."""
     entries = {entry.name: entry for cls in classes for entry in fields(cls)}
 
     def decorate(command: _Command) -> _Command:
         for name, entry in reversed(entries.items()):
-            if only is not None and name not in only:
+            if not entry.metadata or (only is not None and name not in only):
                 continue
             kind, choices = kind_of(entry), entry.metadata.get("choices")
             command = click.option(

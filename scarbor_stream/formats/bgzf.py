@@ -2,7 +2,7 @@
 
 import os
 import struct
-from collections.abc import Iterator
+from collections.abc import Generator
 from pathlib import Path
 
 import deflate
@@ -27,7 +27,7 @@ def ends_whole(path: Path) -> bool:
         return file.read() == END
 
 
-def blocks(path: Path, offset: int = 0) -> Iterator[tuple[int, bytearray]]:
+def blocks(path: Path, offset: int = 0) -> Generator[tuple[int, bytearray], None, None]:
     """Each block from `offset` on, with its own offset, inflated and checked against its CRC."""
     with reading(path), path.open("rb", buffering=0) as file:
         descriptor, data, at = file.fileno(), memoryview(b""), 0

@@ -31,7 +31,7 @@ class VariantFile:
             raise InputError(f"{path} is truncated: it lacks the end-of-file block. Copy or make it again.")
         cyvcf2.cyvcf2.set_htslib_log_level(0)
         try:
-            self.reader = cyvcf2.VCF(str(path.absolute()), lazy=True, samples=None if genotypes else [])
+            self.reader = cyvcf2.VCF(str(path.absolute()), samples=None if genotypes else [])
         except Exception:  # cyvcf2 raises this base class
             raise InputError(
                 f"{path}: the VCF header cannot be read. Check that it ends with a tab-separated #CHROM line, "

@@ -14,6 +14,7 @@ STRAY = 1e-4  # the chance that a cell departs from its lineage at a site, whate
 @dataclass(frozen=True)
 class Attachment:
     node: int  # the best single place
+    pair: tuple[int, int]  # the best two
     log_odds: float  # likelihood of a doublet over that of one cell, each averaged over places
 
 
@@ -27,9 +28,7 @@ def lineages(tree: Tree, gain: Floats) -> Floats:
 
 def without_cell(tree: Tree, gain: Floats, cell: int, ratio: Floats) -> Floats:
     """Branch posteriors (nodes, sites) as they would be without a cell's likelihood ratios (sites,)."""
-    path = [cell]
-    while path[-1] != tree.root:
-        path.append(int(tree.parent[path[-1]]))
+    path = tree.path(cell)
     others = np.maximum(1 - gain[path].sum(axis=0, dtype=float), 1e-6)
     gain = gain.copy()
     gain[path] /= ratio
@@ -50,6 +49,6 @@ def attach(carried: Floats, nodes: Ints, full: Floats, half: Floats) -> Attachme
         # Lineages are nested or apart, so they share a mutation about as often as the rarer has it.
         both = np.minimum(chance, chance[first])
         pair = np.log1p(both * (full - 1) + np.abs(chance - chance[first]) * (half - 1)).sum(axis=1)
-        first = int(pair.argmax())
+        first, second = int(pair.argmax()), first
     log_odds = log_sum_exp(pair, axis=0) - np.log(len(nodes)) - log_sum_exp(single, axis=0)
-    return Attachment(int(nodes[best]), float(log_odds))
+    return Attachment(int(nodes[best]), (int(nodes[first]), int(nodes[second])), float(log_odds))

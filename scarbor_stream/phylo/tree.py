@@ -105,6 +105,19 @@ class Tree:
         """(nodes, leaves): whether the leaf lies below the node."""
         return self.sum_up(np.eye(self.n_leaves, dtype=bool))
 
+    def matching(self, other: Tree, keep: Bools) -> Ints:
+        """For each node, the node of `other` with the same kept leaves, or -1. `other` has only those leaves."""
+        marks = np.random.default_rng(0).integers(1, 2**63, self.n_leaves, np.uint64) * keep
+        nodes = {mark: node for node, mark in enumerate(other.sum_up(marks[keep, None])[:, 0].tolist())}
+        return np.array([nodes.get(mark, -1) for mark in self.sum_up(marks[:, None])[:, 0].tolist()])
+
+    def path(self, node: int) -> list[int]:
+        """The node and those above it."""
+        path = [node]
+        while path[-1] != self.root:
+            path.append(int(self.parent[path[-1]]))
+        return path
+
     def pruned(self, keep: Bools) -> Tree:
         """The tree of the kept leaves, which are renumbered in their order."""
         n = int(keep.sum())

@@ -1,0 +1,3 @@
+from scarbor_stream.arrays import Ints
+
+def parse(data: bytes, csi: bool) -> tuple[Ints, Ints]: ...

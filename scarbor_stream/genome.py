@@ -1,0 +1,37 @@
+"""Places in the genome as single integers, which sort by contig and then by position."""
+
+import numpy as np
+
+from scarbor_stream.arrays import Ints
+
+POSITION_BITS = 40  # a key is the contig's number << 40 | the 0-based position
+POSITION_MASK = (1 << POSITION_BITS) - 1
+BASES = "ACGT"  # a base's code is its index here
+NO_BASE = 4
+BASE_CODES = np.full(256, NO_BASE, np.uint8)  # by ASCII value
+BASE_CODES[list(b"ACGTacgt")] = [0, 1, 2, 3] * 2
+
+
+def key(contig: int, position: int) -> int:
+    return contig << POSITION_BITS | position
+
+
+def split(keys: Ints) -> tuple[Ints, Ints]:
+    """Contig numbers and positions."""
+    return keys >> POSITION_BITS, keys & POSITION_MASK
+
+
+def scramble(keys: Ints, seed: int = 0) -> Ints:
+    """A hash of each key as uint64 (the splitmix64 finaliser): chance that doesn't depend on any order."""
+    x = keys.astype(np.uint64) + np.uint64((seed + 1) * 0x9E3779B97F4A7C15 % 2**64)
+    x = (x ^ x >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ x >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return x ^ x >> np.uint64(31)
+
+
+def find(sorted_keys: Ints, wanted: Ints) -> Ints:
+    """The index of each wanted key, or -1."""
+    if not len(sorted_keys):
+        return np.full(len(wanted), -1)
+    at = np.minimum(np.searchsorted(sorted_keys, wanted), len(sorted_keys) - 1)
+    return np.where(sorted_keys[at] == wanted, at, -1)

@@ -1,0 +1,3 @@
+from scarbor_stream.arrays import Floats
+
+def posteriors(likelihoods: Floats, prior: Floats) -> tuple[Floats, Floats]: ...

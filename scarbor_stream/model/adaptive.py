@@ -1,0 +1,164 @@
+"""The fitted adaptive model, and its calls."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from scarbor_stream.arrays import Array, Bools, Floats, Ints
+from scarbor_stream.model.artefacts import on_one_strand
+from scarbor_stream.model.calls import Roles, SiteCalls, prefixed, tree_arrays, tree_from, unprefixed
+from scarbor_stream.model.inference import (
+    Context,
+    Explainer,
+    Explanation,
+    Rates,
+    of_cells,
+    unrelated,
+    unrelated_genotypes,
+)
+from scarbor_stream.model.noise import Likelihoods, Noise
+from scarbor_stream.phylo.placement import Origin
+from scarbor_stream.phylo.tree import Tree
+from scarbor_stream.sites import SiteBlock
+
+ASTRAY = 0.01  # the chance that a cell outside the tree is not where it seems to be
+
+
+class NoiseModel(Protocol):
+    """A dataclass of arrays and numbers that turns reads into likelihoods."""
+
+    def likelihoods(self, block: SiteBlock) -> Likelihoods: ...
+
+    def describe(self, depths: Ints) -> tuple[dict[str, Any], dict[str, Array]]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Doublets and cells with almost no reads don't shape the tree. They are hung on it afterwards."""
+
+    placed: Bools  # (cells,): in the core tree
+    doublet: Floats  # (cells,): the chance
+    sources: Ints  # (cells, 2): the core branches that a doublet's two cells leave from; -1 for any other cell
+    depths: Ints  # (cells, depths): the histogram of each
+
+
+@dataclass(frozen=True, eq=False)
+class AdaptiveModel:
+    tree: Tree
+    core: Tree  # the tree of the placed cells, which `rates` are for
+    cells: Cells
+    noise: NoiseModel
+    rates: Rates
+    roles: Roles
+    use_tree: bool
+
+    @cached_property
+    def _explain(self) -> Explainer:
+        return Explainer(self.core, self.rates)
+
+    @cached_property
+    def _branches(self) -> Ints:
+        """For each branch of the core, the lowest of the whole tree with the same placed cells."""
+        cores, first = np.unique(self.tree.matching(self.core, self.cells.placed), return_index=True)
+        branches: Ints = first[cores >= 0]
+        branches[-1] = self.tree.root
+        return branches
+
+    def call(self, block: SiteBlock) -> SiteCalls:
+        likelihoods = self.noise.likelihoods(block.of_samples(self.roles.is_cell))
+        context, placed = Context.of(block, self.roles), self.cells.placed
+        found = self._explain(of_cells(likelihoods, placed), context)
+        genotypes, gain, loss = found.genotypes, found.gain, found.loss
+        unmutated = found.origin[:, Origin.NONE] + found.artefact
+        if not placed.all():
+            genotypes = np.empty(likelihoods.genotypes.shape, np.float32)
+            gain, loss = np.zeros((2, len(block), self.tree.n_nodes), np.float32)
+            genotypes[:, :, placed], gain[:, self._branches], loss[:, self._branches] = (
+                found.genotypes,
+                found.gain,
+                found.loss,
+            )
+            carriers = found.genotypes[1:].mean(axis=2, dtype=float)
+            for cell in np.flatnonzero(~placed):
+                genotypes[:, :, cell], alone = self._outside(cell, likelihoods, found, carriers)
+                gain[:, cell], unmutated = alone, np.minimum(unmutated, genotypes[0, :, cell])
+
+        # Without normal samples, what every cell has is put on the trunk.
+        germline = context.listed.copy()
+        if self.roles.has_bulk:
+            inherited = found.inherited + found.recurrent * context.bulk[1] / (context.bulk[0] + context.bulk[1])
+            germline |= inherited > 0.5
+        if self.roles.controls.any():
+            germline |= genotypes[0][:, self.roles.controls].mean(axis=1) < 0.45
+        gain[:, -1] += found.inherited
+        filters = {
+            "germline": germline,
+            "low_share": (found.artefact > 0.5) & (unmutated > 0.5),
+            "one_strand": on_one_strand(block.strands),
+        }
+        if self.use_tree:
+            imputed = placed | (self.cells.sources[:, 0] >= 0)
+            return SiteCalls(
+                likelihoods.genotypes, genotypes, unmutated, imputed, filters, gain, loss, found.recurrent > 0.5
+            )
+        genotypes = unrelated_genotypes(likelihoods.genotypes, unrelated(likelihoods.genotypes))
+        genotypes *= 1 - unmutated[:, None]
+        genotypes[0] += unmutated[:, None]
+        return SiteCalls(likelihoods.genotypes, genotypes, unmutated, np.zeros(len(placed), bool), filters)
+
+    def _outside(
+        self, cell: int, likelihoods: Likelihoods, found: Explanation, carriers: Floats
+    ) -> tuple[Floats, Floats]:
+        """A cell outside the core: its genotypes, and the chance that it alone has the mutation.
+
+        A doublet has what its two sources have. Any other such cell is taken for a random one.
+        """
+        share, private = (
+            carriers.sum(axis=0),
+            self.rates.gain[: self.core.n_leaves].mean() * found.origin[:, Origin.NONE],
+        )
+        ref, het, hom = likelihoods.genotypes[:, :, cell].astype(float)
+        both, either, partly = share, share, het
+        if self.cells.sources[cell, 0] >= 0:
+            anywhere = found.inherited + found.recurrent * share
+            chances = [
+                (1 - ASTRAY) * (anywhere + found.gain[:, self.core.path(node)].sum(axis=1) - found.gain[:, node] / 2)
+                + ASTRAY * share
+                for node in self.cells.sources[cell].tolist()
+            ]
+            both, either = np.minimum(*chances), np.maximum(*chances)
+            private, partly = 2 * private, likelihoods.half[:, cell]
+        hom_share = np.clip(carriers[1] / (share + 1e-30), 0.01, 0.99)
+        absent = np.maximum(1 - either, ASTRAY * (1 - share) + 1e-9)
+        joint = np.array(
+            [absent * ref, both * (1 - hom_share) * het + (either - both + private) * partly, both * hom_share * hom]
+        )
+        return joint / joint.sum(axis=0), private * partly / joint.sum(axis=0)
+
+    def as_arrays(self) -> dict[str, Array]:
+        parts = {"cells": self.cells, "noise": self.noise, "rates": self.rates}
+        arrays = tree_arrays("tree", self.tree) | tree_arrays("core", self.core) | {"use_tree": np.array(self.use_tree)}
+        return arrays | {key: array for name, part in parts.items() for key, array in prefixed(name, part).items()}
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, Array], roles: Roles, noise: type[NoiseModel] = Noise) -> "AdaptiveModel":
+        return cls(
+            *(tree_from("tree", arrays), tree_from("core", arrays), Cells(**unprefixed("cells", arrays))),
+            *(noise(**unprefixed("noise", arrays)), Rates(**unprefixed("rates", arrays))),
+            *(roles, bool(arrays["use_tree"])),
+        )
+
+    def describe(self) -> dict[str, Any]:
+        """Rates of variants are per base. What all cells have counts apart, since it is mostly germline."""
+        rates = self.rates
+        return self.noise.describe(self.cells.depths)[0] | {
+            "mutation_rate": 3 * rates.gain[:-1].sum(),
+            "shared_variant_rate": 3 * (rates.gain[-1] + rates.heterozygous + rates.homozygous),
+            "loss_of_heterozygosity": rates.loss.sum() / (1 + rates.loss.sum()),
+        }
+
+    def describe_cells(self) -> dict[str, Array]:
+        doublets = {"doublet_probability": self.cells.doublet, "doublet": (self.cells.sources[:, 0] >= 0).astype(int)}
+        return self.noise.describe(self.cells.depths)[1] | doublets

@@ -1,0 +1,193 @@
+"""Fit the adaptive model: noise, rates, tree and doublets, each in turn with the others held."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from scarbor_stream.arrays import Bools, Floats, Ints
+from scarbor_stream.model.adaptive import AdaptiveModel, Cells, NoiseModel
+from scarbor_stream.model.bins import MAX_DEPTH
+from scarbor_stream.model.calls import Roles
+from scarbor_stream.model.doublets import DoubletEvidence
+from scarbor_stream.model.inference import Context, Explainer, Explanation, of_cells
+from scarbor_stream.model.markers import add_differences, chosen, joined, site_markers
+from scarbor_stream.model.noise import Likelihoods
+from scarbor_stream.model.rates_fit import RateLearner, detection, first_rates, on_tree
+from scarbor_stream.model.sampling import SiteSample, tree_sites
+from scarbor_stream.phylo.distances import Differences
+from scarbor_stream.phylo.joining import neighbour_joining
+from scarbor_stream.phylo.placement import Origin
+from scarbor_stream.phylo.search import Markers, branch_support, improve
+from scarbor_stream.phylo.tree import Tree
+from scarbor_stream.progress import Advance
+from scarbor_stream.sites import SiteBlock
+
+ANNEALING = 12
+PASSES = 9  # about this many over the sample
+FEW_READS = 0.02  # a cell that covers less than this share of what the median cell does is not placed
+
+
+class Learner(Protocol):
+    """The noise's side of the fit. See `NoiseLearner`."""
+
+    @property
+    def noise(self) -> NoiseModel: ...
+
+    def likelihoods(self, chunk: int) -> Likelihoods: ...
+
+    def observe(self, chunk: int, ref: Floats, het: Floats) -> None: ...
+
+    def update(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class Coverage:
+    depths: Ints  # (cells, depths): each cell's histogram
+    positions: int  # that any sample covers
+    selected: bool  # whether only variant sites were seen
+
+
+@dataclass(frozen=True)
+class Choices:
+    seed: int = 0
+    tree: Tree | None = None  # the user's
+    start: Tree | None = None  # where the search starts, instead of neighbour joining on the sample
+    doublets: bool = True
+    use_tree: bool = True
+
+
+class AdaptiveFit:
+    def __init__(
+        self, sample: SiteSample, learner: Learner, coverage: Coverage, roles: Roles, advance: Advance
+    ) -> None:
+        self.sample, self.learner, self.coverage, self.roles, self.advance = sample, learner, coverage, roles, advance
+        self.contexts = [Context.of(chunk, roles) for chunk in sample.chunks]
+        self.trials = 3.0 * max(coverage.positions, 1)
+        self.detected = detection(coverage.depths, coverage.positions)
+        covered = sum((self._covered(i).sum(axis=0) for i in range(len(self.contexts))), np.zeros(len(roles.is_normal)))
+        self.readable = (covered > FEW_READS * np.median(covered)) | (covered == covered.max())
+        self.placed = self.readable.copy()
+        self.tree = _comb(int(self.placed.sum()))
+        self.rates = first_rates(self.tree, min(max(sample.candidates, 1) / self.trials / 2, 0.3))
+
+    def _covered(self, chunk: int) -> Bools:
+        return self.sample.chunks[chunk].depth[:, self.roles.is_cell] > 0
+
+    def run(self, choices: Choices) -> AdaptiveModel:
+        rng = np.random.default_rng(choices.seed)
+        given = choices.tree or choices.start
+        self._adopt(given.pruned(self.placed) if given else self._first_tree())
+        self._learn(smooth=True)
+        chances, sources = np.zeros(len(self.placed)), np.full((len(self.placed), 3), -1)
+        for attempt in range(4):
+            if not choices.tree:
+                self._adopt(improve(self.tree, self._markers(), rng, ANNEALING if attempt else 0))
+            self._learn()
+            self._learn()
+            if choices.doublets:
+                chances, sources = self._doublets()
+            placed = self.readable & (chances < 0.5)
+            settled = np.array_equal(placed, self.placed) or attempt == 3 or placed.sum() < 2
+            if settled and attempt:
+                break
+            if not settled:
+                whole = choices.tree or self._whole(sources[:, 0])
+                self.placed = placed
+                self._adopt(whole.pruned(placed))
+        self._learn()
+
+        tree = choices.tree or self._whole(sources[:, 0])
+        support = np.r_[branch_support(self.tree, self._markers()), np.nan][tree.matching(self.tree, self.placed)]
+        support[: tree.n_leaves] = support[-1] = np.nan
+        support[tree.n_leaves : -1] = np.nan_to_num(support[tree.n_leaves : -1], nan=1 / 3)
+        pairs = np.where((self.readable & ~self.placed)[:, None], sources[:, 1:], -1)
+        cells = Cells(self.placed, chances, pairs, self.coverage.depths)
+        noise, shown = self.learner.noise, replace(tree, support=support)
+        return AdaptiveModel(shown, self.tree, cells, noise, self.rates, self.roles, choices.use_tree)
+
+    def _adopt(self, tree: Tree) -> None:
+        self.tree, self.rates = tree, on_tree(self.rates, tree)
+
+    def _whole(self, places: Ints) -> Tree:
+        """The tree with every cell. One without a place hangs on the trunk."""
+        outside = np.flatnonzero(~self.placed)
+        targets = np.where(places[outside] < 0, self.tree.root, places[outside])
+        return self.tree.grafted(np.flatnonzero(self.placed), outside, targets)
+
+    def _informative(self) -> Iterator[tuple[int, Markers, Bools]]:
+        """Each chunk's markers, and which of its sites are among the most telling."""
+        parts, least = [], -np.log(self.tree.n_leaves) - 1
+        for chunk, context in enumerate(self.contexts):
+            markers, odds = site_markers(of_cells(self.learner.likelihoods(chunk), self.placed), context, self.rates)
+            parts.append((chosen(markers, odds > least), odds))
+        ranked = np.sort(np.concatenate([np.zeros(0), *(odds for _, odds in parts)]))[::-1]
+        limit = tree_sites(len(self.placed))
+        cut = max(least, ranked[limit]) if len(ranked) > limit else least
+        for chunk in range(len(parts)):
+            markers, odds = parts.pop(0)
+            yield chunk, chosen(markers, odds[odds > least] > cut), odds > cut
+
+    def _markers(self) -> Markers:
+        return joined([markers for _, markers, _ in self._informative()], self.roles.controls[self.placed])
+
+    def _first_tree(self) -> Tree:
+        differences = Differences(self.tree.n_leaves)
+        for chunk, _, sites in self._informative():
+            genotypes = of_cells(self.learner.likelihoods(chunk), self.placed).genotypes.compress(sites, axis=1)
+            add_differences(differences, genotypes, self._covered(chunk)[sites][:, self.placed])
+        return neighbour_joining(differences.frequencies())
+
+    def _explained(self) -> Iterator[tuple[int, Likelihoods, Explanation]]:
+        explain = Explainer(self.tree, self.rates)
+        for chunk, context in enumerate(self.contexts):
+            likelihoods = self.learner.likelihoods(chunk)
+            yield chunk, likelihoods, explain(of_cells(likelihoods, self.placed), context)
+
+    def _learn(self, smooth: bool = False) -> None:
+        rates, chance_sites, visible = RateLearner(self.tree, self.rates), 0.0, 0.0
+        for chunk, likelihoods, found in self._explained():
+            weights, block = self.sample.weights[chunk], self.sample.chunks[chunk]
+            rates.observe(found, self.contexts[chunk], weights)
+            ref, het = np.zeros((2, *likelihoods.half.shape), np.float32)
+            ref[:, self.placed] = np.maximum(found.genotypes[0] - found.artefact[:, None], 0) * weights[:, None]
+            # A mutation of one cell is seen only if it did not drop out, so it says little about dropout.
+            shared = np.clip((1 - found.genotypes[0]).sum(axis=1) - 1.5, 0, 1) * (1 - found.recurrent)
+            het[:, self.placed] = found.genotypes[1] * (weights * shared)[:, None]
+            if self.coverage.selected:
+                # The cell that had the site listed is no fair sample of the noise.
+                loudest = (likelihoods.genotypes[1] / likelihoods.genotypes[0]).argmax(axis=1)
+                loud = block.alt_reads[:, self.roles.is_cell] > 1
+                ref[np.arange(len(ref)), loudest] = 0
+                chance_sites += weights @ (found.origin[:, Origin.NONE] * loud.any(axis=1))
+                visible += weights @ self._visible(block)
+            self.learner.observe(chunk, ref, het)
+        if visible:
+            # Noise that was listed implies many more positions where it stayed unseen.
+            self.trials = max(3.0 * self.coverage.positions, chance_sites * self.sample.candidates / visible)
+        self.rates = rates.update(self.trials, self.detected[self.placed], smooth)
+        self.learner.update()
+        self.advance(1)
+
+    def _visible(self, block: SiteBlock) -> Floats:
+        """(sites,): the chance that noise alone gives some cell two alternate reads."""
+        cells = block.of_samples(self.roles.is_cell)
+        depth, quiet = np.minimum(cells.depth, MAX_DEPTH), 0.0
+        for reads in (0, 1):
+            alt = np.minimum(depth, reads)
+            likelihoods = self.learner.noise.likelihoods(replace(cells, ref_reads=depth - alt, alt_reads=alt))
+            quiet += likelihoods.genotypes[0].astype(float) * (depth >= reads)
+        chances: Floats = -np.expm1(np.log(np.clip(quiet, 1e-9, 1 - 1e-7 * (depth > 1))).sum(axis=1))
+        return chances
+
+    def _doublets(self) -> tuple[Floats, Ints]:
+        evidence = DoubletEvidence(self.tree, self.placed, self.readable)
+        for _, likelihoods, found in self._explained():
+            evidence.add(likelihoods, found)
+        return evidence.judge()
+
+
+def _comb(leaves: int) -> Tree:
+    """A stand-in until there is a real tree."""
+    return Tree.from_children([[leaves + i - 1 if i else 0, i + 1] for i in range(leaves - 1)])

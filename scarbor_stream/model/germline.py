@@ -1,0 +1,41 @@
+"""Evidence that an allele is inherited."""
+
+import numpy as np
+
+from scarbor_stream.arrays import Bools, Floats
+from scarbor_stream.model import shares
+from scarbor_stream.model.bins import to_bins
+from scarbor_stream.model.calls import Roles
+from scarbor_stream.sites import Known, SiteBlock
+
+CONTAMINATED = 0.02  # the chance that a bulk sample shows a low share of an allele that it should lack
+_ABSENT = (1 - CONTAMINATED) * shares.NONE + CONTAMINATED * shares.LOW
+_BULK = np.array([_ABSENT, 0.95 * shares.beta(30) + 0.05 * shares.beta(6), _ABSENT[::-1], shares.LOW])
+
+
+def bulk_likelihoods(block: SiteBlock, roles: Roles) -> Floats:
+    """(4, sites) over all bulk samples, for 0/0, 0/1, 1/1 and an artefact; the largest is 1."""
+    logs = np.zeros((len(_BULK), len(block)))
+    for sample in np.flatnonzero(~roles.is_cell):
+        alt = block.alt_reads[:, sample]
+        bins = to_bins(block.ref_reads[:, sample] + alt, alt, block.alt_quality[:, sample], block.keys)
+        distinct, which = np.unique(bins, return_inverse=True)
+        logs += np.log(_BULK @ shares.read_likelihoods(distinct, 1, 3e-4, 3e-4).T).astype(np.float32)[:, which]
+    likelihoods: Floats = np.exp(np.maximum(logs - logs.max(axis=0), -60))
+    return likelihoods
+
+
+def is_listed(block: SiteBlock) -> Bools:
+    listed: Bools = block.known & int(Known.GERMLINE) > 0
+    return listed
+
+
+def seen_in_controls(block: SiteBlock, likelihoods: Floats, roles: Roles) -> Bools:
+    """Whether the allele is listed as germline, or normal samples make that ten times likelier than its absence.
+
+    `likelihoods` is (3, sites, cells). One cell counts for at most a thousand to one, since it may be in error.
+    """
+    normal = likelihoods[:, :, roles.controls].astype(float)
+    logs = np.log(normal + 1e-3 * normal.max(axis=0)).sum(axis=2) + np.log(bulk_likelihoods(block, roles)[:3])
+    inherited: Bools = logs[1:].max(axis=0) - logs[0] > np.log(10)
+    return inherited | is_listed(block)

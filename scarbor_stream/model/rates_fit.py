@@ -1,0 +1,129 @@
+"""Fit how often each event happens, by expectation maximisation over the sites' explanations."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from scarbor_stream.arrays import Floats, Ints
+from scarbor_stream.model.bins import MAX_DEPTH
+from scarbor_stream.model.inference import Context, Explanation, Rates
+from scarbor_stream.phylo.placement import Origin
+from scarbor_stream.phylo.tree import Tree
+
+STEPS = 25
+LOSS = 0.05  # the first guess at the share of sites that lose heterozygosity somewhere in the tree
+HAPLOID = 0.03
+_OTHERS = 5  # explanations beside the branches: heterozygous, homozygous, recurrent, artefact, nothing
+
+
+def first_rates(tree: Tree, rate: float) -> Rates:
+    """`rate` is a guess at the chance of any variant."""
+    return on_tree(
+        Rates(
+            np.full(3, rate / 8), np.full(3, LOSS / 3), rate / 3, rate / 6, rate / 200, rate / 200, np.array([HAPLOID])
+        ),
+        tree,
+    )
+
+
+def on_tree(rates: Rates, tree: Tree) -> Rates:
+    """The same totals, spread evenly over the leaves and over the inner branches of another tree."""
+    leaves, n = (len(rates.gain) + 1) // 2, tree.n_leaves
+    gain = np.full(tree.n_nodes, max(rates.gain[leaves:].sum(), 0.1 * rates.gain.sum()) / max(n - 1, 1))
+    gain[:n] = rates.gain[:leaves].sum() / n
+    return replace(rates, gain=gain, loss=_loss_shape(tree) * max(rates.loss.sum(), LOSS / 5) / tree.n_nodes)
+
+
+def _loss_shape(tree: Tree) -> Floats:
+    """A loss in one cell looks like dropout, and one on the trunk like a haploid region."""
+    shape = np.ones(tree.n_nodes)
+    shape[: tree.n_leaves], shape[-1] = 0.2, 0
+    return shape
+
+
+def detection(depths: Ints, covered: int) -> Floats:
+    """(cells,): the chance that a cell shows two reads of a mutation that it has, from its histogram of depths."""
+    reads = np.arange(MAX_DEPTH + 1)
+    chance = np.where(reads > 1, 0.8 * (reads - 1) / (reads + 1) + 0.1, 0)
+    return np.clip(depths @ chance / max(covered, 1), 1e-3, 0.99)
+
+
+class RateLearner:
+    """One pass: `observe` each chunk, then `update`."""
+
+    def __init__(self, tree: Tree, rates: Rates) -> None:
+        self.tree, self.rates = tree, rates
+        self._entries: list[tuple[Ints, Ints, Floats]] = []
+        self._weights: list[Floats] = []
+        self._losses, self._inherited = np.zeros(tree.n_nodes), 0.0
+        self._contigs: list[tuple[Ints, Floats, Floats]] = []
+
+    def observe(self, found: Explanation, context: Context, weights: Floats) -> None:
+        """`weights` says how many sites each stands for."""
+        others = [
+            *found.origin[:, Origin.GERMLINE_HET :].T,
+            found.recurrent,
+            found.artefact,
+            found.origin[:, Origin.NONE],
+        ]
+        posteriors = np.column_stack([found.gain, np.array(others, np.float32).T])
+        site, column = np.nonzero(posteriors > 0.01 / posteriors.shape[1])
+        self._entries.append((site + sum(map(len, self._weights)), column, posteriors[site, column]))
+        self._weights.append(weights * ~context.listed)
+        self._losses += weights.astype(np.float32) @ found.loss
+        self._inherited += weights @ found.origin[:, Origin.GERMLINE_HET]
+        haploid = weights * found.origin[:, Origin.SOMATIC_HAPLOID]
+        self._contigs.append((context.contig, haploid, haploid + weights * found.origin[:, Origin.SOMATIC]))
+
+    def update(self, trials: float, detected: Floats, smooth: bool = False) -> Rates:
+        """`trials` counts positions times alleles; `detected` is from `detection`. `smooth` gives all branches of a
+        kind one rate."""
+        if not self._entries:
+            return self.rates
+        tree, old = self.tree, self.rates
+        site, column, posterior = (np.concatenate(part) for part in zip(*self._entries, strict=True))
+        weights = np.concatenate(self._weights)
+        exposure = trials * -np.expm1(tree.sum_up(np.log1p(-detected)))
+        before = np.r_[old.gain, old.heterozygous, old.homozygous, old.recurrent, old.artefact, 1]
+        odds, rates = posterior / before[column], before
+        for _ in range(STEPS):
+            joint = odds * rates[column]
+            seen = np.bincount(column, joint * (weights / np.bincount(site, joint, len(weights)))[site], len(before))
+            gains = seen[:-_OTHERS]
+            # What was seen of the variants leaves this many trials for nothing.
+            nothing = max(1 - seen[:-1].sum() / trials, 0.02)
+            gain = (gains + 0.3) / exposure
+            for group in (slice(tree.n_leaves), slice(tree.n_leaves, tree.root)):
+                gain[group] = _shrunk(gains[group], exposure[group], smooth)
+            het, hom, recurrent, artefact = seen[-_OTHERS:-1]
+            # Recurrence must stay the exception, or it would stand in for a tree that is still poor.
+            recurrent = min(recurrent + 0.002 * gains.sum() + 0.01, 0.2 * gains.sum() + 0.01)
+            rates = np.r_[gain, np.array([het + 0.3, hom + 0.3, recurrent, artefact + 0.3]) / trials] / nothing
+            rates = np.r_[rates, 1]
+        heterozygous = self._inherited + tree.sum_down(gains) - gains / 2 + 1
+        loss, inner = np.zeros(tree.n_nodes), slice(tree.n_leaves, tree.root)
+        kept = 1 / (1 + old.loss.sum())
+        loss[inner] = _shrunk(self._losses[inner], heterozygous[inner] * kept, smooth)
+        loss[: tree.n_leaves] = 0.2 * (np.median(loss[inner]) if tree.n_leaves > 2 else LOSS / 3) * (tree.n_leaves > 1)
+        loss *= min(1 / max(loss.sum(), 1e-9), 1)
+        het, hom, recurrent, artefact = rates[-_OTHERS:-1].tolist()
+        return Rates(rates[:-_OTHERS], loss, het, hom, recurrent, artefact, self._haploid())
+
+    def _haploid(self) -> Floats:
+        contig, haploid, somatic = (np.concatenate(part) for part in zip(*self._contigs, strict=True))
+        haploid, somatic = (np.r_[np.bincount(contig, counts), 0] for counts in (haploid, somatic))
+        common = min((haploid.sum() + 10 * HAPLOID) / (somatic.sum() + 10), 0.95)
+        shares: Floats = np.clip((haploid + 2 * common) / (somatic + 2), 1e-3, 0.99)
+        return shares
+
+
+def _shrunk(events: Floats, exposure: Floats, smooth: bool) -> Floats:
+    """Posterior means under a gamma prior, whose mean and spread are those of all the branches."""
+    if not len(events):
+        return events
+    mean = (events.sum() + 0.3) / exposure.sum()
+    expected = mean * exposure
+    excess = ((events - expected) ** 2 - expected).sum() / (expected**2).sum()
+    shape = 1e6 if smooth else 1 / np.clip(excess, 0.25, 8)
+    rates: Floats = (events + shape) / (exposure + shape / mean)
+    return rates

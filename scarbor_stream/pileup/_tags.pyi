@@ -1,0 +1,6 @@
+from collections.abc import Iterable
+
+class Barcodes:
+    tag: bytes
+    values: list[bytes]
+    def __init__(self, tag: bytes, values: Iterable[bytes], growing: bool = False) -> None: ...

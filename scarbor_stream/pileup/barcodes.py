@@ -1,0 +1,83 @@
+"""The cells of a pooled file: check the listed barcodes against its reads, or find them."""
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pysam
+
+from scarbor_stream.arrays import Ints
+from scarbor_stream.errors import InputError
+from scarbor_stream.formats.alignments import offline
+from scarbor_stream.formats.plan import Plan
+from scarbor_stream.formats.reference import Reference
+from scarbor_stream.formats.text import shown
+from scarbor_stream.pileup._tags import Barcodes
+from scarbor_stream.pileup._walker import FATES, Sink
+from scarbor_stream.pileup.reader import AlignmentReader
+from scarbor_stream.progress import progress
+
+log = logging.getLogger(__name__)
+
+ENOUGH_READS = 500_000  # without a match, to give up
+BACKGROUND = 0.05  # a barcode with less than this share of a typical cell's reads is no cell
+
+
+def pooled_cells(plan: Plan, reference: Reference, scratch: Path, listed_in: Path | None) -> list[str]:
+    """The plan's barcodes if some read has one of them. If it has none, all barcodes with many reads."""
+    listed = [sample.name for sample in plan.samples]
+    barcodes = Barcodes(str(plan.tag).encode(), [name.encode() for name in listed], growing=True)
+    reader, path = AlignmentReader(plan, reference, scratch, barcodes), plan.files[0].path
+    reader.focus(plan.intervals, 1 << 26)
+    reads, untagged = np.zeros(0, np.int64), 0
+    with progress("Finding barcodes", sum(plan.work)) as advance:
+        for window, counted_from, work in _windows(plan):
+            reader.read(Sink(), window, counted_from)
+            reads = np.pad(reads, (0, len(barcodes.values) - len(reads)))
+            found = reader.walker.reads[: len(reads)]
+            reads[: len(found)] += found
+            untagged += int(reader.walker.fates[FATES.index("no_barcode")])
+            if reads[: len(listed)].any() or ((listed or not reads.any()) and reads.sum() + untagged > ENOUGH_READS):
+                break
+            advance(work)
+    names = [value.decode("utf-8", "replace") for value in barcodes.values]
+    if not reads.any() and (untagged or not listed):
+        expected = f"such as {plan.tag}:Z:{listed[0]}" if listed else f"a field {plan.tag}:Z:..."
+        raise InputError(
+            f"No usable read of {path} has the tag {plan.tag}: expected {expected}, but {_tags_seen(plan, reference)}. "
+            "Give the right one with --tag."
+        )
+    if listed:
+        if reads.any() and not reads[: len(listed)].any():
+            raise InputError(
+                f"No barcode of {listed_in} is in {path}: the reads have {shown(names[int(reads.argmax())])}, "
+                f"and the list has {shown(listed[0])}. Spell them alike, with any suffix such as -1."
+            )
+        return listed
+    ranked = np.sort(reads)[::-1]
+    least = BACKGROUND * ranked[np.searchsorted(np.cumsum(ranked), ranked.sum() / 2)]
+    cells = sorted(name for name, count in zip(names, reads.tolist(), strict=True) if count >= least)
+    if len(cells) < len(names):
+        log.warning(
+            "%s: %d of %d barcodes have under %d reads and are left out. --barcodes chooses the cells.",
+            *(path, len(names) - len(cells), len(names), np.ceil(least)),
+        )
+    return cells
+
+
+def _windows(plan: Plan) -> Iterator[tuple[Ints, int, int]]:
+    for shard in range(plan.shards):
+        intervals, counted_from = plan.intervals_of(shard)
+        if len(intervals):
+            yield intervals, counted_from, plan.work[shard]
+
+
+def _tags_seen(plan: Plan, reference: Reference) -> str:
+    try:
+        with offline(), pysam.AlignmentFile(plan.files[0].path, reference_filename=str(reference.path)) as file:
+            read = next(file, None)
+            tags = [f"{tag[0]}:Z:{tag[1]}"[:40] for tag in read.get_tags() if isinstance(tag[1], str)] if read else []
+    except (OSError, ValueError):
+        return "its first read cannot be decoded"
+    return f"its first read has {', '.join(tags[:8]) or 'no text tag'}" if read else "it has no reads"

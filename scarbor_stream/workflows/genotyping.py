@@ -1,0 +1,80 @@
+"""The step `genotype`: pass two, from one shard and the fit to a part of the results."""
+
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+
+from scarbor_stream.arrays import Ints
+from scarbor_stream.formats import vcf
+from scarbor_stream.formats.container import Container, write_container
+from scarbor_stream.formats.plan import Plan
+from scarbor_stream.formats.records import Decisions
+from scarbor_stream.genome import POSITION_MASK
+from scarbor_stream.options import MIB
+from scarbor_stream.progress import Advance
+from scarbor_stream.workflows.method import Fit, Method
+from scarbor_stream.workflows.workers import one_thread
+
+GENOTYPE_MEMORY = 48 * MIB  # for one block of sites, whatever the number of cells
+FIXED_POINT = 10_000  # expected numbers are summed as whole multiples of one over this, so order doesn't matter
+FATES = ("not_called", *vcf.FILTERS, "pass", "recurrent", "reported")
+NO_EVIDENCE = "none; germline variants and clonal mutations cannot be told apart, and both pass"
+
+
+def germline_evidence(plan: Plan) -> list[str]:
+    kinds = {sample.type for sample in plan.samples}
+    found = {"bulk normal": "bulk_normal" in kinds, "normal cells": {"normal", "tumor"} <= kinds}
+    return [name for name, there in (found | {"germline VCF": plan.options["germline"]}).items() if there]
+
+
+def write_part(method: Method, plan: Plan, fit: Fit, shard: Container, out: Path, advance: Advance) -> None:
+    columns, contigs = method.columns(plan, fit.model), list(fit.contigs)
+    evidence = fit.model.describe().get("germline_evidence") or ", ".join(germline_evidence(plan)) or NO_EVIDENCE
+    notes = {"scarbor_workflow": plan.workflow, "germline_evidence": evidence}
+    sums = {"fates": len(FATES), "mutations": len(columns), "branches": fit.model.tree.n_nodes, "spectrum": 5**4}
+    totals = {name: np.zeros(size, np.int64) for name, size in sums.items()}
+    text = out.with_name(f".{out.name}.vcf.partial")
+    with write_container(out, "part") as writer, one_thread():
+        writer.about |= {
+            "plan": plan.id,
+            "fit": fit.id,
+            "shard": shard.about["shard"],
+            "rows": 0,
+            "vcf": 0,
+            "longest": 0,
+        }
+        try:
+            with closing(vcf.VcfWriter(text, vcf.header(fit.contigs, columns, notes, method.info))) as records:
+                for block, bulk, calls in method.calls(plan, fit.model, shard):
+                    decided = Decisions(block, calls, fit.rules)
+                    records.write(decided.records(contigs, bulk))
+                    _count(decided, totals)
+                    rows = decided.passed | decided.forced
+                    table = {
+                        "keys": block.keys[rows],
+                        "alleles": block.alleles[rows, :2],
+                        "called": decided.called[rows],
+                    }
+                    writer.add(f"rows/{writer.about['rows']}", table)
+                    writer.about["rows"] += 1
+                    writer.about["longest"] = int((block.keys & POSITION_MASK).max(initial=writer.about["longest"]))
+                    advance(len(block))
+            for piece in vcf.split_part(text):
+                writer.add(f"vcf/{writer.about['vcf']}", {"bgzf": np.frombuffer(piece, np.uint8)}, level=0)
+                writer.about["vcf"] += 1
+        finally:
+            text.unlink(missing_ok=True)
+        writer.add("totals", totals)
+
+
+def _count(decided: Decisions, totals: dict[str, Ints]) -> None:
+    passed, calls = decided.passed, decided.calls
+    fates = {name: hit & decided.reported for name, hit in decided.filters.items()}
+    fates |= {"not_called": ~decided.reported, "pass": passed, "reported": decided.reported}
+    fates["recurrent"] = passed & (decided.no_branch == "recurrent")
+    totals["fates"] += [np.count_nonzero(fates.get(name, False)) for name in FATES]
+    totals["mutations"] += (decided.called[passed] > 0).sum(axis=0)
+    totals["spectrum"] += np.bincount(decided.block.alleles[passed] @ 5 ** np.arange(4), minlength=5**4)
+    if calls.gain is not None:
+        totals["branches"] += np.rint(calls.gain[passed] * FIXED_POINT).astype(np.int64).sum(axis=0)

@@ -1,0 +1,45 @@
+"""The steps as commands of their own: each takes files and gives files, and shares no folder with the others."""
+
+from collections.abc import Sequence
+from contextlib import closing, nullcontext
+from pathlib import Path
+
+from scarbor_stream.formats.mpileup import PileupText
+from scarbor_stream.formats.plan import read_plan
+from scarbor_stream.formats.shards import open_piece
+from scarbor_stream.options import Resources, require_memory
+from scarbor_stream.progress import progress
+from scarbor_stream.workflows import merging
+from scarbor_stream.workflows.fitting import read_fit
+from scarbor_stream.workflows.genotyping import GENOTYPE_MEMORY, write_part
+from scarbor_stream.workflows.method import Method, method_named
+from scarbor_stream.workflows.options import Inputs, ScanOptions
+from scarbor_stream.workflows.outputs import Result, output_folder
+from scarbor_stream.workflows.planning import make_plan
+
+
+def plan(method: Method, inputs: Inputs, options: ScanOptions, out: Path) -> int:
+    """Returns the number of shards."""
+    with closing(PileupText(inputs.pileup)) if inputs.pileup else nullcontext() as text:
+        return make_plan(method, inputs, options, out, text).shards
+
+
+def genotype(plan_path: Path, fit_path: Path, shard_path: Path, out: Path, resources: Resources) -> None:
+    require_memory(resources, GENOTYPE_MEMORY, "genotyping")
+    planned = read_plan(plan_path)
+    method, shard = method_named(planned.workflow), open_piece(shard_path, "shard", planned)
+    fit = read_fit(method, planned, fit_path)
+    with progress("Genotyping", shard.about["counts"].get("sites.candidates")) as advance:
+        write_part(method, planned, fit, shard, out, advance)
+
+
+def merge(
+    plan_path: Path, fit_path: Path, parts: Sequence[Path], out: Path, resources: Resources, report: bool
+) -> Result:
+    require_memory(resources, GENOTYPE_MEMORY, "merging")
+    planned = read_plan(plan_path)
+    method = method_named(planned.workflow)
+    with output_folder(out) as outputs:
+        with outputs.stage("merge"):
+            summary = merging.merge(method, planned, read_fit(method, planned, fit_path), parts, outputs.staged)
+        return outputs.publish(method.name, summary, report=report)
