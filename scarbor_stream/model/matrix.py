@@ -15,6 +15,7 @@ from scarbor_stream.phylo.tree import Tree
 MOST_CELLS = 400  # in one search; all cells are then placed on its result
 MOST_SITES = 3000
 ANNEALING = 10
+SUSPECT = 0.15  # above this rate of false positives, a second start is tried
 DOUBLETS = 0.05  # where the fit starts
 
 
@@ -34,7 +35,14 @@ def first_round(evidence: Evidence, rng: np.random.Generator) -> Fit:
     sample = evidence[:, cells]
     tree = _join(mutant_chance(sample), sample != 0)
     rates = _first_rates(tree, sample)
-    return _fit_from(evidence, cells, _search(tree, rates.ratios(sample), rng), rates, DOUBLETS, rng)
+
+    def attempt(start: ErrorRates) -> Fit:
+        return _fit_from(evidence, cells, _search(tree, start.ratios(sample), rng), start, DOUBLETS, rng)
+
+    found = attempt(rates)
+    if found.rates.false_positive > SUSPECT:  # shared mutations with much dropout can look the same
+        found = _better(found, attempt(ErrorRates(0.02, 0.4, rates.homozygous)))
+    return found
 
 
 def second_round(evidence: Evidence, first: Fit, rng: np.random.Generator) -> Fit:
@@ -81,7 +89,7 @@ def _first_rates(tree: Tree, evidence: Evidence) -> ErrorRates:
     best = tree.sum_up(np.ascontiguousarray(np.sign(evidence).T, np.int32)).argmax(axis=0)
     carriers = tree.membership()[best] & (evidence > 0).any(axis=1, keepdims=True)
     rates = ErrorRates(0.1, 0.1).refitted(evidence, carriers.astype(np.float32))
-    return ErrorRates(max(rates.false_positive, 1e-3), max(rates.false_negative, 1e-3))
+    return ErrorRates(max(rates.false_positive, 1e-3), max(rates.false_negative, 1e-3), rates.homozygous)
 
 
 def _fit_from(
@@ -94,7 +102,8 @@ def _fit_from(
     clones, merged = clones.contracted(keep)
     nodes = np.full(evidence.shape[1], -1)
     nodes[cells] = merged[tree.n_nodes - np.arange(len(cells))]
-    return _regraft_clones(evidence, fit(evidence, clones, nodes, rates, doublets), rng)
+    found = fit(evidence, clones, nodes, rates, doublets)
+    return _dissolve_hybrids(evidence, _regraft_clones(evidence, found, rng))
 
 
 def _representatives(last: Fit, ratios: Floats, carriers: Floats, rng: np.random.Generator) -> Ints:
@@ -127,3 +136,17 @@ def _regraft_clones(evidence: Evidence, found: Fit, rng: np.random.Generator) ->
     homes = np.full(len(single), -1)
     homes[single] = tree.n_nodes - leaves
     return _better(found, fit(evidence, CloneTree.of(tree), homes, found.rates, found.doublets))
+
+
+def _dissolve_hybrids(evidence: Evidence, found: Fit) -> Fit:
+    """Try without the nodes that mostly repeat a larger clade's mutations: they may hold doublets."""
+    gained, sizes = found.histories.gained, found.tree.sum_up(found.homes.census())
+    largest = np.where(gained > 0.5, sizes[:, None], 0).max(axis=0)
+    repeats = ((gained > 0.5) & (sizes[:, None] < largest)).sum(axis=1)
+    hybrid = repeats > found.histories.lengths / 2
+    if not hybrid.any():
+        return found
+    clones, merged = found.tree.contracted(~hybrid)
+    homes = found.homes.single.argmax(axis=1)
+    nodes = np.where(hybrid[homes] | (found.homes.doublet > 0.5), -1, merged[homes])
+    return _better(found, fit(evidence, clones, nodes, found.rates, found.doublets))

@@ -1,7 +1,7 @@
 """What an entry of a genotype matrix says, given the rates of wrong calls.
 
-`Evidence` is (sites, cells) int8: the phred-scaled odds for a carrier that the input gives. A bare
-call is plus or minus `CERTAIN`, and a missing one is 0.
+`Evidence` is (sites, cells) int8: the phred-scaled odds for a carrier that the input gives, up to
+`STRONGEST`. A bare call is `-CERTAIN`, `CERTAIN` or `HOMOZYGOUS`, and a missing one is 0.
 """
 
 from __future__ import annotations
@@ -13,9 +13,10 @@ import numpy as np
 from scarbor_stream.arrays import Floats, Ints
 
 Evidence = Ints
-CERTAIN = 127
-LOWEST_RATE, HIGHEST_RATE = 1e-7, 0.49
-RIGHT_CALLS = 5.0  # the prior on each rate: as if this many more calls had been right
+STRONGEST, CERTAIN, HOMOZYGOUS = 125, 126, 127
+LOWEST_RATE = 1e-7
+# The priors on the rates: as if this many more unmutated cells, and carriers, had been called right.
+RIGHT_UNMUTATED, RIGHT_CARRIERS = 20.0, 5.0
 
 # The chance of a mutant call for each value of the evidence, indexed by its byte.
 _MUTANT = 1 / (1 + 10 ** (-np.arange(256, dtype=np.uint8).view(np.int8).astype(float) / 10))
@@ -43,6 +44,7 @@ def _histogram(evidence: Evidence, weights: Floats) -> tuple[Floats, Floats]:
 class ErrorRates:
     false_positive: float  # an unmutated cell is called a carrier
     false_negative: float  # a carrier is called unmutated
+    homozygous: float = 0.0  # the share of a carrier's mutant calls that are 2
 
     def _likelihoods(self) -> tuple[Floats, Floats]:
         """Of each value of the evidence, for an unmutated cell and for a carrier."""
@@ -51,9 +53,17 @@ class ErrorRates:
             _MUTANT * (1 - self.false_negative) + (1 - _MUTANT) * self.false_negative,
         )
 
+    def _with_dosage(self) -> tuple[Floats, Floats]:
+        """The same, where a false 2 takes two faults and is rarer than a true one by their share."""
+        unmutated, carrier = self._likelihoods()
+        share = min(max(self.homozygous, 1e-4), 1 - 1e-4)
+        unmutated[[CERTAIN, HOMOZYGOUS]] *= 1 - share**2, share**2
+        carrier[[CERTAIN, HOMOZYGOUS]] *= 1 - share, share
+        return unmutated, carrier
+
     def ratios(self, evidence: Evidence) -> Floats:
         """The log likelihood of a carrier over that of an unmutated cell, as float32."""
-        unmutated, carrier = self._likelihoods()
+        unmutated, carrier = self._with_dosage()
         ratios: Floats = np.log(carrier / unmutated).astype(np.float32)[evidence.view(np.uint8)]
         return ratios
 
@@ -61,16 +71,19 @@ class ErrorRates:
         """The rates that fit best if `carriers` (sites, cells) is the chance of each entry's mutation."""
         counts, mutated = _histogram(evidence, carriers)
         unmutated = np.maximum(counts - mutated, 0)
-        rates = self
+        rates, share = self, counts[HOMOZYGOUS] / max(counts[CERTAIN] + counts[HOMOZYGOUS], 1)
         for _ in range(20):  # bare calls need one step, likelihoods more
             if_unmutated, if_carrier = rates._likelihoods()
             invented = unmutated @ (_MUTANT * rates.false_positive / if_unmutated)
             missed = mutated @ ((1 - _MUTANT) * rates.false_negative / if_carrier)
-            shares = invented / (unmutated.sum() + RIGHT_CALLS), missed / (mutated.sum() + RIGHT_CALLS)
-            rates = ErrorRates(*np.clip(shares, LOWEST_RATE, HIGHEST_RATE).tolist())
+            false_positive = min(invented / (unmutated.sum() + RIGHT_UNMUTATED), 0.45)
+            # Together they stay below 1, so that a mutant call always speaks for a mutation.
+            false_negative = min(missed / (mutated.sum() + RIGHT_CARRIERS), 0.95 - false_positive)
+            rates = ErrorRates(*np.maximum([false_positive, false_negative], LOWEST_RATE).tolist(), float(share))
         return rates
 
     def baseline(self, evidence: Evidence) -> float:
-        """The log likelihood if no cell carried any mutation."""
+        """The log likelihood if no cell carried any mutation, plus the rates' log prior."""
         counts = np.bincount(evidence.view(np.uint8).ravel(), minlength=256)
-        return float(counts[1:] @ np.log(self._likelihoods()[0][1:]))
+        prior = RIGHT_UNMUTATED * np.log1p(-self.false_positive) + RIGHT_CARRIERS * np.log1p(-self.false_negative)
+        return float(counts[1:] @ np.log(self._with_dosage()[0][1:]) + prior)

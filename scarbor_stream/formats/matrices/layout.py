@@ -1,6 +1,7 @@
 """Find the genotypes, the header and the names in a table, whatever stands around them."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -42,8 +43,8 @@ class Fields(dict[str, int]):
 
     @staticmethod
     def _plain(text: str) -> str:
-        text = text.casefold().replace("−", "-").replace("–1", "-1").removeprefix("'")
-        return re.sub(r"(?<=\d)[.,]0+(e\+00)?$", "", text).replace("|", "/")
+        text = unicodedata.normalize("NFKC", text).casefold().replace("−", "-").replace("–1", "-1").removeprefix("'")
+        return re.sub(r"(?<=\d)([.,]0+)?(e\+00)?$", "", text).replace("|", "/")
 
     def __missing__(self, text: str) -> int:
         plain = self._plain(text)
@@ -108,7 +109,8 @@ def find_layout(rows: list[Row], fields: Fields, source: str) -> Layout:
         names = [(header and header.fields[column]) or f"column {column + 1}" for column in extra]
         warnings.append(f"Columns that hold no genotypes were left out: {listed(names)}.")
     corner = header.fields[naming[0]] if header and naming else ""
-    row_names = [_row_name(row, naming) for row in rows] if naming else None
+    names = [_row_name(row, naming) for row in rows]
+    row_names = names if any(names) else None
     return Layout(rows, columns, kinds[:, columns], header, corner, row_names, warnings)
 
 
@@ -121,11 +123,17 @@ def _distinct(names: list[str]) -> bool:
     return len(set(names)) == len(names)
 
 
+def _look_like_names(texts: list[str], kinds: Ints) -> bool:
+    """Whether these are names, some of which could be genotypes, and not genotypes with one mistyped."""
+    others = [text for text, kind in zip(texts, kinds.tolist(), strict=True) if kind == Field.TEXT]
+    return _distinct(texts) and (len(others) > 1 or "".join(others).isdigit())
+
+
 def _labels(rows: list[Row], kinds: Ints) -> Bools:
     """The columns that hold text instead of genotypes, or that number the rows."""
     labels: Bools = (kinds == Field.TEXT).sum(axis=0) > (kinds <= Field.MISSING).sum(axis=0)
     if not labels.any() and len(rows) > 3:
-        labels[0] = (kinds[:, 0] == Field.TEXT).any() and _distinct([row.get(0) for row in rows])
+        labels[0] = _look_like_names([row.get(0) for row in rows], kinds[:, 0])
     return labels
 
 
@@ -160,6 +168,8 @@ def _split(rows: list[Row], kinds: Ints) -> tuple[Row | None, list[int], list[st
         if blanks and lengths[body[-1]] >= width:
             break
         notes.append(rows[body.pop()])
+    if body and re.fullmatch(r"(grand)?totals?|sum|mean|average", header_key(rows[body[-1]].fields[0])):
+        notes.append(rows[body.pop()])
     warnings = [f"Line {row.line} holds no genotypes and was left out: {shown(max(row.fields))}." for row in notes]
     return None if top is None else rows[top], body, warnings
 
@@ -174,7 +184,7 @@ def _numbers_are_names(row: Row, kinds: Ints, columns: Bools, has_header: bool) 
             return True
     elif not columns[0] or row.fields[1:3] == ["0", "1"]:
         return True
-    return len(names) > 3 and bool((kinds[columns] == Field.TEXT).any())
+    return len(names) > 3 and _look_like_names(names, kinds[columns])
 
 
 def _aligned(header: Row, used: Bools, labels: Bools) -> Row:

@@ -10,7 +10,7 @@ from scarbor_stream.arrays import Ints
 from scarbor_stream.errors import InputError
 from scarbor_stream.formats.genotypes import MISSING
 from scarbor_stream.formats.text import shown
-from scarbor_stream.model.matrix_errors import CERTAIN, Evidence
+from scarbor_stream.model.matrix_errors import CERTAIN, HOMOZYGOUS, Evidence
 
 
 @dataclass
@@ -53,6 +53,7 @@ class GenotypeMatrix:
 def evidence_of(calls: Ints) -> Evidence:
     """The evidence of bare calls."""
     evidence = np.where(calls > 0, np.int8(CERTAIN), np.int8(-CERTAIN))
+    evidence[calls == 2] = HOMOZYGOUS
     evidence[calls == MISSING] = 0
     return evidence
 

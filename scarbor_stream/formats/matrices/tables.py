@@ -22,7 +22,7 @@ def parse_table(text: str, source: str, cells_in_rows: bool | None, missing: str
     if sizes := _SIZES.match(text):  # SPhyR's two lines above a matrix with cells in rows
         text = "\n" * sizes[0].count("\n") + text[sizes.end() :]
     fields = Fields(missing)
-    layout = find_layout(list(split_rows(text, source, spaces=True)), fields, source)
+    layout = find_layout(list(split_rows(text, source, spaces=_may_be_spaced(text))), fields, source)
     problems = Problems()
     _check_fields(layout, source, problems)
     problems.raise_any()
@@ -54,6 +54,12 @@ def parse_table(text: str, source: str, cells_in_rows: bool | None, missing: str
     return GenotypeMatrix(sites, cells, calls, evidence_of(calls), kind, cells_in_rows, codes, {}, warnings).checked(
         source
     )
+
+
+def _may_be_spaced(text: str) -> bool:
+    """False if most rows are well cut by another delimiter: their spaces are then parts of names."""
+    lines = [line.strip() for line in text[-(1 << 20) :].split("\n")[-50:] if line.strip()]
+    return all(sum(line.count(delimiter) > 1 for line in lines) <= len(lines) / 2 for delimiter in "\t,;")
 
 
 def _check_fields(layout: Layout, source: str, problems: Problems) -> None:

@@ -11,7 +11,7 @@ from scarbor_stream.errors import InputError
 from scarbor_stream.formats.genotypes import MISSING, site_name
 from scarbor_stream.formats.matrices.matrix import GenotypeMatrix, evidence_of
 from scarbor_stream.formats.variants import VariantFile, substitutions
-from scarbor_stream.model.matrix_errors import CERTAIN
+from scarbor_stream.model.matrix_errors import STRONGEST
 
 _REASONS = {
     "not_snv": "records that are not SNVs",
@@ -98,4 +98,4 @@ def _odds(likelihoods: Ints, n_alleles: int, number: int) -> tuple[Ints, Bools]:
             values = likelihoods[whole, : len(has)]
             odds[whole] = values[:, ~has].min(axis=1) - values[:, has].min(axis=1)
             usable |= whole
-    return np.clip(odds, -CERTAIN, CERTAIN), usable
+    return np.clip(odds, -STRONGEST, STRONGEST), usable
