@@ -1,10 +1,13 @@
 """The output folder: one run at a time, and results that appear only when all of them are written."""
 
+import csv
 import fcntl
 import json
 import logging
 import math
 import os
+import platform
+import shlex
 import shutil
 import time
 from collections.abc import Iterator, Sequence
@@ -56,12 +59,14 @@ class Outputs:
         """
         for warning in summary["warnings"]:
             log.warning("%s", warning)
-        head = {"schema_version": SCHEMA_VERSION, "version": __version__, "command": command}
+        head = {"schema_version": SCHEMA_VERSION, "version": __version__, "software": _software(), "command": command}
         summary = _plain(head | {"command_line": command_line.get()} | summary)
-        names = sorted(path.name for path in self.staged.iterdir())
+        if report:
+            _write_summary(self.staged, summary)
+            self._try_report()
+        names = sorted(path.name for path in self.staged.iterdir() if path.name != SUMMARY)
         summary |= {"seconds": summary.get("seconds", {}) | self.seconds, "outputs": names}
-        text = json.dumps(summary, indent=2, ensure_ascii=False) + "\n"
-        (self.staged / SUMMARY).write_text(text, "utf-8", "backslashreplace")
+        _write_summary(self.staged, summary)
         earlier = self.check_inputs(names)
         for name in (SUMMARY, *earlier):
             (self.folder / name).unlink(missing_ok=True)
@@ -70,6 +75,25 @@ class Outputs:
         self.published = True
         log.info("Results are in %s", self.folder)
         return Result(self.folder, summary)
+
+    def _try_report(self) -> None:
+        """The results took long and the report takes seconds, so no failure here may end the run."""
+        results = set(self.staged.iterdir())
+        try:
+            with self.stage("report"):
+                self.draw_report(self.staged)
+        except Exception as error:
+            for path in set(self.staged.iterdir()) - results:
+                path.unlink()
+            log.warning(
+                "The report could not be drawn (%s: %s). The results are complete. To try again: %s",
+                *(type(error).__name__, error, shlex.join(["scarbor-stream", "report", str(self.folder)])),
+            )
+
+    def draw_report(self, results: Path) -> None:
+        from scarbor_stream.report.page import draw
+
+        draw(results, self.staged, self.folder.resolve().name)
 
     def check_inputs(self, names: Sequence[str] = ()) -> list[str]:
         """Refuse to replace an input of this run. Returns the names of the earlier run's results."""
@@ -80,9 +104,7 @@ class Outputs:
         replaced = {self.folder.resolve() / name for name in (*earlier, *names)}
         for path in self._inputs:
             if path.resolve() in replaced:
-                raise InputError(
-                    f"{path} would be replaced by this run's results. Give another folder to --out."
-                )
+                raise InputError(f"{path} would be replaced by this run's results. Give another folder to --out.")
         return earlier
 
 
@@ -108,6 +130,55 @@ def output_folder(folder: Path, inputs: Sequence[Path] = ()) -> Iterator[Outputs
                         outputs.folder.rmdir()
 
 
+def redraw(folder: Path) -> None:
+    """Draw the report of a finished run from its files, and list the report's files in the summary."""
+    _read_summary(folder)  # before the lock, which would make the folder
+    with output_folder(folder) as outputs:
+        summary = _read_summary(folder)
+        try:
+            outputs.draw_report(folder)
+        except (LookupError, ValueError, TypeError, AttributeError, csv.Error) as error:
+            raise InputError(
+                f"The files in {folder} are damaged, edited or not of one run ({type(error).__name__}: {error}). "
+                "Restore them, or run the analysis again."
+            ) from error
+        names = sorted(path.name for path in outputs.staged.iterdir())
+        _write_summary(outputs.staged, summary | {"outputs": sorted({*summary["outputs"], *names})})
+        for name in (*names, SUMMARY):
+            (outputs.staged / name).replace(folder / name)
+    log.info("The report is %s", folder / "report.html")
+
+
+def _read_summary(folder: Path) -> dict[str, Any]:
+    path = folder / SUMMARY
+    if not path.is_file():
+        raise InputError(f"{folder} is not a finished run: it has no {SUMMARY}. Give the folder that --out named.")
+    try:
+        summary: dict[str, Any] = json.loads(path.read_text("utf-8"))
+        is_newer, _ = summary["schema_version"] > SCHEMA_VERSION, sorted(summary["outputs"], key=str.lower)
+    except (ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{path} is damaged, or is not scarbor-stream's. Restore it, or run the analysis again."
+        ) from None
+    if is_newer:
+        raise InputError(f"{path} was written by a newer release. Upgrade scarbor-stream.")
+    return summary
+
+
+def _write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    (folder / SUMMARY).write_text(json.dumps(summary, indent=2, ensure_ascii=False) + "\n", "utf-8", "backslashreplace")
+
+
+def _software() -> dict[str, str]:
+    from importlib import metadata
+
+    versions = {"Python": platform.python_version()}
+    for name in ("numpy", "scipy", "pysam", "cyvcf2"):
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions
+
+
 @contextmanager
 def _locked(work: Path, folder: Path) -> Iterator[None]:
     # The workers of a run that was just killed may hold the lock for a moment longer.
@@ -127,9 +198,7 @@ def _locked(work: Path, folder: Path) -> Iterator[None]:
                 yield
                 return
         if time.monotonic() > deadline:
-            raise ScarborError(
-                f"another run is writing to {folder}. Wait for it, or give another folder to --out."
-            )
+            raise ScarborError(f"another run is writing to {folder}. Wait for it, or give another folder to --out.")
         time.sleep(0.05)
 
 

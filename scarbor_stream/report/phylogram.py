@@ -1,0 +1,118 @@
+"""The tree of the main figure, with its support and its numbers of mutations."""
+
+import numpy as np
+
+from scarbor_stream.arrays import Floats
+from scarbor_stream.report.axes import ticks
+from scarbor_stream.report.canvas import WIDTH, Canvas, Lines, Point, Segment, Text, text_width
+from scarbor_stream.report.colours import INK, MUTED
+from scarbor_stream.report.results import Run
+
+FAIR_SUPPORT = 0.7
+SUPPORT = (("0.9 or more", 0.9, INK), ("0.7 to 0.9", FAIR_SUPPORT, "#a8a8a8"), ("below 0.7", 0.0, "#ffffff"))
+_COUNT_SIZE = 9.5
+_COUNT_COLOUR = "#14508c"
+_MOST_COUNTS = 150
+
+
+def has_lengths(run: Run) -> bool:
+    return bool(run.tree.lengths.sum() > (0.5 if run.lengths_are_mutations else 0))
+
+
+class Phylogram:
+    """The root is on the left, and each leaf has a row of height `row`."""
+
+    def __init__(self, run: Run, left: float, top: float, width: float, row: float) -> None:
+        tree = run.tree
+        self.run, self.left, self.right, self.row = run, left, left + width, row
+        self.bottom = top + row * tree.n_leaves
+        self.y: Floats = np.zeros(tree.n_nodes)
+        self.y[tree.leaf_order()] = top + row * (np.arange(tree.n_leaves) + 0.5)
+        levels = np.zeros(tree.n_nodes)
+        for node, (first, second) in enumerate(tree.children.tolist(), tree.n_leaves):
+            self.y[node] = (self.y[first] + self.y[second]) / 2
+            levels[node] = max(levels[first], levels[second]) + 1
+        lengths = tree.lengths.clip(0) if has_lengths(run) else np.r_[levels[tree.parent[:-1]] - levels[:-1], 1]
+        # A trunk of germline and clonal variants would leave no room for the rest.
+        crown = tree.sum_down(lengths).max() - lengths[-1]
+        self.cut = bool(lengths[-1] > crown > (0.5 if run.lengths_are_mutations else 0))
+        if self.cut:
+            lengths[-1] = crown / 4
+        depths = tree.sum_down(lengths)
+        self.scale = (width - 8) / depths.max()
+        self.x: Floats = left + 8 + depths * self.scale
+        self.start: Floats = np.r_[self.x[tree.parent[:-1]], left]
+        self._taken = np.zeros((WIDTH, int(self.bottom) + 40), bool)
+
+    def draw(self, canvas: Canvas) -> bool:
+        """Returns whether any support is shown."""
+        tree, x, y = self.run.tree, self.x.tolist(), self.y.tolist()
+        segments: list[Segment] = list(zip(self.start.tolist(), y, x, y, strict=True))
+        segments += [(x[n], y[a], x[n], y[b]) for n, (a, b) in enumerate(tree.children.tolist(), tree.n_leaves)]
+        if self.row >= 6:
+            canvas.add(Lines([(x[i], y[i], self.right + 4, y[i]) for i in range(tree.n_leaves)], "#e4e4e4", 0.6))
+        canvas.add(Lines(segments, INK, min(max(self.row / 8, 0.4), 1.3)))
+        if self.cut:
+            at, level = (self.left + x[-1]) / 2, y[-1]
+            canvas.add(Lines([(at - 1, level, at + 1, level)], "#ffffff", 3))
+            canvas.add(Lines([(at + side - 1.5, level + 3, at + side + 1.5, level - 3) for side in (-2.5, 2.5)]))
+        marked = self._support(canvas)
+        for segment in segments:
+            self._take(*segment)
+        if has_lengths(self.run):
+            self._counts(canvas)
+            self._scale_bar(canvas)
+        return marked
+
+    def _take(self, x0: float, y0: float, x1: float, y1: float) -> None:
+        self._taken[int(x0) : int(x1) + 1, int(y0) : int(y1) + 1] = True
+
+    def _is_free(self, x0: float, y0: float, x1: float, y1: float) -> bool:
+        inside = min(x0, y0) >= 0 and x1 <= self.right + 4
+        return inside and not self._taken[int(x0) : int(x1) + 1, int(y0) : int(y1) + 1].any()
+
+    def _support(self, canvas: Canvas) -> bool:
+        """Large clades come first. Where rows are thin, only they get a mark."""
+        tree, radius = self.run.tree, 3.4 if self.row >= 14 else 2.6
+        if tree.support is None or not has_lengths(self.run):
+            return False
+        sizes, marks = tree.sizes(), dict[str, list[Point]]()
+        for node in np.argsort(-sizes, kind="stable").tolist():
+            x, y, support = float(self.x[node]), float(self.y[node]), tree.support[node]
+            box = (x - radius, y - radius, x + radius, y + radius)
+            wanted = self.row >= 6 or (sizes[node] * self.row >= 14 and x - self.start[node] >= 1)
+            if wanted and np.isfinite(support) and self._is_free(*box):
+                marks.setdefault(next(fill for _, least, fill in SUPPORT if support >= least), []).append((x, y))
+                self._take(*box)
+        for fill, points in marks.items():
+            canvas.ringed(points, radius, fill)
+        return bool(marks)
+
+    def _counts(self, canvas: Canvas) -> None:
+        """Each goes above or below its branch, or after a leaf, if it touches nothing there."""
+        run, sizes = self.run, self.run.tree.sizes()
+        wanted = np.flatnonzero((run.mutations >= 0.5) & (sizes * self.row >= 9))
+        for node in wanted[np.argsort(-run.mutations[wanted], kind="stable")][:_MOST_COUNTS].tolist():
+            label = f"{int(run.mutations[node] + 0.5):,}"
+            half, start, end = text_width(label, _COUNT_SIZE) / 2 + 1, self.start[node], self.x[node]
+            places = [((start + end) / 2, -7.5), (end - half - 3, -7.5), (end - half + 2, -8.5)]
+            places += [(x, -rise) for x, rise in places]
+            if node < run.tree.n_leaves:
+                places = [(end + half + 2, 0), *places]
+            for x, rise in places:
+                y = self.y[node] + rise
+                if self._is_free(x - half, y - 4, x + half, y + 4):
+                    self._take(x - half - 1, y - 6, x + half + 1, y + 6)
+                    if not rise:
+                        canvas.add(Lines([(x - half + 1, y, x + half, y)], "#ffffff", 2))
+                    canvas.add(Text(x, y, label, _COUNT_SIZE, "middle", _COUNT_COLOUR))
+                    break
+
+    def _scale_bar(self, canvas: Canvas) -> None:
+        length = ticks((self.right - self.left) / self.scale, 5, whole=self.run.lengths_are_mutations)[1]
+        if length * self.scale > (self.right - self.left) / 2:
+            length /= 5
+        x, end, y = self.left, self.left + length * self.scale, self.bottom + 16
+        unit = f"mutation{'s' * (length != 1)}" if self.run.lengths_are_mutations else "(distance)"
+        canvas.add(Lines([(x, y, end, y), (x, y - 2.5, x, y + 2.5), (end, y - 2.5, end, y + 2.5)], MUTED))
+        canvas.add(Text(end + 6, y, f"{length:,.10g} {unit}", 10, colour=MUTED))

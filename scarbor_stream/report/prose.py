@@ -1,0 +1,137 @@
+"""The page's sentences: what was found, what to check, and the captions."""
+
+from collections import Counter
+
+import numpy as np
+
+from scarbor_stream.report.colours import NO_VALUE, natural
+from scarbor_stream.report.genotypes import Genotypes
+from scarbor_stream.report.phylogram import FAIR_SUPPORT, has_lengths
+from scarbor_stream.report.quality import Measure, outliers_of
+from scarbor_stream.report.results import Run
+from scarbor_stream.report.tree_figure import MOST_NAMES, cells_per_row
+from scarbor_stream.report.words import counted, joined, listed
+
+_SAMPLES = {"tumor": "tumour cell", "normal": "normal cell", "bulk_normal": "bulk normal sample"}
+
+
+def samples(run: Run) -> str:
+    kinds = run.summary["samples"]
+    if list(kinds) == ["tumor"] or run.command == "lineage":
+        bulk = [counted(kinds["bulk_normal"], _SAMPLES["bulk_normal"])] if "bulk_normal" in kinds else []
+        return joined([counted(run.n_cells, "cell"), *bulk])
+    return joined([counted(kinds[kind], noun) for kind, noun in _SAMPLES.items() if kind in kinds])
+
+
+def headline(run: Run) -> str:
+    cells = counted(run.n_cells, "cell")
+    if run.command == "refine":
+        return f"{counted(run.n_sites, 'site')} refined in {cells}"
+    variants = counted(run.n_sites, "SNV") if run.n_sites else "no SNV"
+    if run.command == "cluster":
+        return f"{counted(len(run.leaves), 'clone')} and {variants} in {cells}"
+    return f"{variants[0].upper()}{variants[1:]} in {cells}"
+
+
+def findings(run: Run, measures: list[Measure]) -> list[str]:
+    if run.command == "refine":
+        return [*_repairs(run), *_clones(run), *_support(run)]
+    summary, typical = run.summary, {measure.column: measure.text(measure.median) for measure in measures}
+    covered = summary["filters"].get("sites", {}).get("covered", 0)
+    passed = counted(run.n_sites, "single-nucleotide variant") if run.n_sites else "no variant"
+    sentences = [f"In {samples(run)}, {passed} passed the filters, of {counted(covered, 'position')} with reads."]
+    if germline := summary["filters"].get("sites", {}).get("germline"):
+        sentences.append(f"The filters set aside {counted(germline, 'germline variant')}.")
+    sentences += _clones(run)
+    n, placed = len(run.leaves), run.mutations.sum()
+    if run.n_sites and placed >= 0.5 and n > 2:
+        kind, trunk, private = run.leaf_kind, run.mutations[-1], run.mutations[:n].sum()
+        shares = {f"all {kind}s": trunk, f"a group of {kind}s": placed - trunk - private, f"a single {kind}": private}
+        parts = [f"{count:,.0f} in {who}" for who, count in shares.items() if count > 0.5]
+        sentences += [f"By the tree, the mutations are present as follows: about {joined(parts)}."] * bool(parts)
+    sentences += _support(run)
+    dropout = f", and {typical['dropout']} allelic dropout" if "dropout" in typical else ""
+    sentences.append(
+        f"The median cell has a depth of {typical['mean_depth']} and {typical['breadth']} breadth{dropout}."
+    )
+    return sentences
+
+
+def _repairs(run: Run) -> list[str]:
+    counts, fitted = run.summary["counts"], run.summary["fitted"]
+    gaps = f"{counts['imputed']:,} of its {counts['missing_before']:,} missing calls were imputed"
+    return [
+        f"The matrix has {counted(run.n_sites, 'site')} and {counted(run.n_cells, 'cell')}; "
+        f"{gaps if counts['missing_before'] else 'no call was missing'}.",
+        f"The tree corrected {counted(counts['false_positives'], 'false positive')} and "
+        f"{counted(counts['false_negatives'], 'false negative')}, at fitted rates of "
+        f"{fitted['false_positive_rate']:.1%} and {fitted['false_negative_rate']:.1%}.",
+    ]
+
+
+def _clones(run: Run) -> list[str]:
+    if not run.has("clone"):
+        return []
+    sizes = Counter(clone for clone in run.cells["clone"] if clone not in NO_VALUE)
+    if not sizes:
+        return ["No cell could be assigned to a clone."]
+    if len(sizes) > 6:
+        each = f"{min(sizes.values()):,} to {max(sizes.values()):,}"
+    else:
+        each = joined([f"{sizes[clone]:,}" for clone in sorted(sizes, key=natural)])
+    left = run.n_cells - sizes.total()
+    unassigned = f"; {left:,} could not be assigned" * (left > 0)
+    return [f"The cells fall into {counted(len(sizes), 'clone')} of {each} cells{unassigned}."]
+
+
+def _support(run: Run) -> list[str]:
+    if run.tree.support is None or not run.n_sites:
+        return []
+    real = run.tree.lengths > 0 if run.command == "refine" else True  # its other branches only make the tree binary
+    support = run.tree.support[np.isfinite(run.tree.support) & real]
+    if len(support) < 2:
+        return []
+    strong = int((support >= FAIR_SUPPORT).sum())
+    return [f"Support is {FAIR_SUPPORT} or more for {strong:,} of the tree's {len(support):,} inner branches."]
+
+
+def concerns(run: Run, measures: list[Measure]) -> list[str]:
+    """The run's own warnings, and then what only the report looks for."""
+    found, names = list(run.summary["warnings"]), run.cells["cell"]
+    if poor := [names[row] for row in outliers_of(measures)]:
+        found.append(f"{counted(len(poor), 'cell')} with much poorer data than the rest: {listed(poor)}.")
+    if run.doublets and not any("doublet" in warning for warning in found):
+        found.append(f"{counted(len(run.doublets), 'likely doublet')}: {listed([names[i] for i in run.doublets])}.")
+    return found
+
+
+def tree_caption(run: Run, genotypes: Genotypes) -> str:
+    kind, shown, pooled = run.leaf_kind, len(genotypes.sites), cells_per_row(run)
+    if not has_lengths(run):
+        parts = ["The tree is rooted on the left. No mutation lies on it, so its branches are not to scale."]
+    else:
+        unit = "expected numbers of mutations" if run.lengths_are_mutations else "distances"
+        parts = [
+            f"The tree is rooted at the unmutated genome, on the left. Branch lengths are {unit}; "
+            "a trunk with a break is shortened."
+        ]
+        if run.mutations.max() >= 0.5:
+            parts.append("Blue numbers count the mutations on a branch, where there is room.")
+        if run.tree.support is not None and np.isfinite(run.tree.support).any():
+            parts.append("Dots show the support of a branch against the two other arrangements around it.")
+    if shown:
+        parts.append(
+            f"Each row of the matrix is a {kind} and each column a site, grouped by the branch of its mutation: "
+            f"the trunk (all {kind}s), shared by a clade, or private to one {kind}."
+        )
+        if genotypes.before is None:
+            parts.append(f"Pale entries are imputed: they rest on the other {kind}s, not on reads of that allele.")
+        else:
+            parts.append("The left matrix is as given and the right one as repaired, in the same order.")
+    if shown < run.n_sites:
+        parts.append(f"An even sample of {shown:,} of the {run.n_sites:,} sites is shown; the counts are of all sites.")
+    if pooled > 1:
+        parts.append(f"Each row of pixels is the mean colour of {pooled} neighbouring {kind}s.")
+    if len(run.leaves) > MOST_NAMES:
+        parts.append("Only large clades are annotated; tree.nex has every name and number.")
+    return " ".join(parts)

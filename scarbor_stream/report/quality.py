@@ -1,0 +1,77 @@
+"""The figures of each cell, and the cells that stand out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scarbor_stream.arrays import Bools, Floats
+from scarbor_stream.report.results import Run
+
+DEVIATIONS = 3.5  # from the median, in robust standard deviations
+# For columns of cells.tsv: the title, whether it is a share, and its meaning.
+COLUMNS = {
+    "reads": ("Reads", False, "Reads that were used"),
+    "mean_depth": ("Mean depth", False, "Reads per position, over the positions that any sample covers"),
+    "breadth": ("Breadth", True, "Share of those positions with a read"),
+    "dropout": ("Dropout", True, "Fitted chance that one allele of a heterozygous site is not amplified"),
+    "missing": ("Missing calls", False, "Sites without a call in the matrix that was given"),
+    "false_negatives": ("False negatives", False, "Calls corrected to mutated"),
+    "false_positives": ("False positives", False, "Calls corrected to unmutated"),
+    "mutations": ("Mutations", False, "Sites at which the cell is called as mutated"),
+    "doublet_probability": ("Doublet probability", True, "Posterior probability of being two cells"),
+}
+
+
+@dataclass(frozen=True)
+class Measure:
+    column: str
+    title: str
+    is_share: bool
+    meaning: str
+    values: Floats  # (cells,)
+    outliers: Bools
+
+    def text(self, value: float) -> str:
+        if np.isnan(value):
+            return "NA"
+        if self.is_share:
+            return f"{100 * value:.{1 if value >= 0.001 or value == 0 or 'doublet' in self.column else 3}f}%"
+        return f"{value:,.0f}" if value >= 100 or self.column != "mean_depth" else f"{value:.3g}"
+
+    @property
+    def median(self) -> float:
+        return float(np.nanmedian(self.values))
+
+
+def measures_of(run: Run) -> list[Measure]:
+    found = {column: run.numbers(column) for column in COLUMNS if run.has(column)}
+    return [
+        Measure(column, *COLUMNS[column], values, _outliers(column, values, run.n_sites))
+        for column, values in found.items()
+        if np.isfinite(values).any()
+    ]
+
+
+def _outliers(column: str, values: Floats, sites: int) -> Bools:
+    """On the bad side, unusual among these cells, and far enough from the median to matter."""
+    if not np.isfinite(values).any():
+        return np.zeros(len(values), bool)
+    median = np.nanmedian(values)
+    if column in ("mean_depth", "breadth"):
+        if median == 0:
+            return np.asarray(values == 0) & bool(np.nanmax(values) > 0)
+        excess, matters = -np.log2(np.maximum(values / median, 1e-9)), 1.0 if column == "mean_depth" else 0.4
+    elif column in ("dropout", "missing"):
+        excess, matters = (values - median) / (1 if column == "dropout" else max(sites, 1)), 0.15
+    else:
+        return np.zeros(len(values), bool)
+    return np.asarray(excess > max(DEVIATIONS * 1.4826 * np.nanmedian(np.abs(excess)), matters))
+
+
+def outliers_of(measures: list[Measure]) -> dict[int, str]:
+    """For each row of cells.tsv that stands out, the figures that do."""
+    reasons: dict[int, list[str]] = {}
+    for measure in measures:
+        for row in np.flatnonzero(measure.outliers).tolist():
+            reasons.setdefault(row, []).append(f"{measure.title.lower()} {measure.text(measure.values[row])}")
+    return {row: ", ".join(reasons[row]) for row in sorted(reasons)}
