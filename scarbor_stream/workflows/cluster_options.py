@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from scarbor_stream.options import Options, RunOptions
+from scarbor_stream.options import Options, RunOptions, option
 from scarbor_stream.workflows.options import ScanOptions
 
 
@@ -14,6 +14,12 @@ class ClusterScanOptions(ScanOptions):
 @dataclass(frozen=True, kw_only=True)
 class ClusterFitOptions(Options):
     """The options of the model."""
+
+    clones: int | None = option(
+        None, "The number of clones, with the normal cells as one. Default: from the data.", 1, 40, kind=int
+    )
+    min_clone_cells: int = option(10, "The fewest cells that count as a clone, unless --clones is given.", 2, 1_000_000)
+    keep_artefacts: bool = option(False, "Let sites pass that look like artefacts.")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,27 @@
+"""The command `cluster`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from scarbor_stream.cli.options import bam_arguments, build, options_of, out_folder, quiet
+from scarbor_stream.workflows.cluster_options import ClusterOptions
+from scarbor_stream.workflows.options import Inputs
+
+
+@click.command()
+@bam_arguments
+@out_folder
+@options_of(Inputs, only=("reference", "samples", "bam", "tag", "barcodes", "names"))
+@options_of(ClusterOptions)
+@quiet
+def cluster(out: Path, **values: Any) -> None:
+    """Group cells of ultra-low coverage into clones, and call each clone's SNVs.
+
+    The cells come as one BAM or CRAM with a barcode tag (--bam), or as a file each (BAMS or --samples).
+    """
+    inputs, options = build(Inputs, values), build(ClusterOptions, values)
+    from scarbor_stream.workflows.cluster import cluster
+
+    cluster(inputs, out, options)
