@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass
 
-from scarbor_stream.options import RunOptions
+from scarbor_stream.options import RunOptions, option
 from scarbor_stream.workflows.options import ScanOptions, TreeOptions
 
 
 @dataclass(frozen=True, kw_only=True)
 class LineageScanOptions(ScanOptions):
     """What pass one reads and keeps."""
+
+    phase_distance: int = option(1000, "The farthest germline site to phase a candidate against, in bases.", 1, 50_000)
 
 
 @dataclass(frozen=True, kw_only=True)

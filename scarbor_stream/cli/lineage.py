@@ -1,0 +1,28 @@
+"""The command `lineage`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from scarbor_stream.cli.options import bam_arguments, build, options_of, out_folder, quiet
+from scarbor_stream.workflows.lineage_options import LineageOptions
+from scarbor_stream.workflows.options import Inputs
+
+
+@click.command()
+@bam_arguments
+@out_folder
+@options_of(Inputs, only=("reference", "samples", "bam", "tag", "barcodes", "names"))
+@options_of(LineageOptions)
+@quiet
+def lineage(out: Path, **values: Any) -> None:
+    """Trace the lineage of healthy cells by read phasing.
+
+    The cells come as BAM or CRAM files (BAMS, --samples or --bam). Germline heterozygous sites come from a sample of
+    the type bulk_normal, from --germline, or from both.
+    """
+    inputs, options = build(Inputs, values), build(LineageOptions, values)
+    from scarbor_stream.workflows.lineage import lineage
+
+    lineage(inputs, out, options)

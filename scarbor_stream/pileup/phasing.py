@@ -1,0 +1,172 @@
+"""Tell which haplotype each fragment at a candidate site came from, by the germline sites that it covers too."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scarbor_stream.arrays import Array, Bools, Ints
+from scarbor_stream.genome import find, scramble
+from scarbor_stream.model.calls import Roles
+from scarbor_stream.model.germline import bulk_likelihoods, is_listed
+from scarbor_stream.model.phased import Phase
+from scarbor_stream.model.urn import MAX_FRAGMENTS, SitePairs
+from scarbor_stream.options import MIB
+from scarbor_stream.pileup._phasing import Fragments
+from scarbor_stream.pileup._tally import WindowFull
+from scarbor_stream.pileup.phase_sites import BULK_MEMORY, HeterozygousSites
+from scarbor_stream.pileup.scanner import Scanner
+from scarbor_stream.sites import SiteBlock, Totals
+
+OBSERVATION_BYTES = 96  # what one base takes while it is linked
+LINKING_MEMORY = 24 * MIB
+PHASING_MEMORY = BULK_MEMORY + LINKING_MEMORY + 32 * MIB  # the last for one block's counts and pairs
+RARER_ALLELE = 0.15  # the least share of the fragments at a site that is taken for heterozygous
+LEAST_LINKS, MOST_CONFLICT = 3, 0.15  # for two germline sites to be phased with each other
+LEAST_VOTE = 10  # Phred; a fragment whose germline sites contradict each other has less
+
+
+@dataclass(frozen=True)
+class Links:
+    """What the fragments at some candidates show. `site` of the observations counts the candidates."""
+
+    anchors: Array  # (sites,) `HETEROZYGOUS`: the germline site that most fragments share; its key is -1 if none
+    observations: Array
+    votes: Ints  # by observation: above zero for the haplotype with the anchor's ALT, below for that with its REF
+    paired: Ints  # the observations whose fragment covers the anchor
+    partners: Array  # and what it shows there
+
+
+def link(keys: Ints, germline: Array, sites: Ints, seen: Array, reach: int) -> Links:
+    """`seen` has the observations at `sites`, which are the candidates' `keys` and those of `germline`, sorted."""
+    site, base = np.ascontiguousarray(seen["site"]), seen["base"]
+    bases = np.bincount(4 * site + base, minlength=4 * len(sites)).reshape(-1, 4)
+    at = find(sites, germline["key"])
+    rarer = np.minimum(bases[at, germline["ref"]], bases[at, germline["alt"]])
+    usable = germline["sure"] | (rarer >= np.maximum(2, RARER_ALLELE * bases[at].sum(axis=1)))
+    germline, at = germline[usable], at[usable]
+    signs = np.zeros((len(sites), 4), np.int8)
+    signs[at, germline["ref"]], signs[at, germline["alt"]] = -1, 1
+    number = find(germline["key"], sites).astype(np.int32)
+    fragments = Fragments(np.ascontiguousarray(seen["fragment"]), site, number[site], signs[site, base])
+
+    low, high = (
+        np.searchsorted(germline["key"], sites - reach),
+        np.searchsorted(germline["key"], sites + reach, "right"),
+    )
+    offsets = np.r_[0, np.cumsum(high - low)]
+    counts = fragments.links(low, high, offsets)
+    chosen = _most_linked(counts.sum(axis=1), offsets, low)
+    with_next = np.zeros((len(at), 3), np.int32)
+    following = np.arange(1, len(at) + 1)
+    near = following < high[at]
+    with_next[near] = counts[(offsets[at] + following - low[at])[near]]
+    phase, first, end = _phase_sets(with_next[:-1])
+    low, high = np.maximum(low, np.r_[first, 0][chosen]), np.minimum(high, np.r_[end, 0][chosen])
+    votes, partner = fragments.votes(low, high, chosen, phase, np.ascontiguousarray(seen["quality"]))
+
+    anchors = np.concatenate([germline, np.array([(-1, 0, 0, False)], germline.dtype)])[chosen[find(sites, keys)]]
+    candidate = find(keys, sites).astype(np.int32)[site]
+    paired = np.flatnonzero((partner >= 0) & (candidate >= 0))
+    partners = seen.take(partner[paired])
+    seen["site"] = candidate
+    return Links(anchors, seen, votes * (candidate >= 0), paired, partners)
+
+
+def _most_linked(counts: Ints, offsets: Ints, low: Ints) -> Ints:
+    """For each site, the first germline site with the most fragments, or -1."""
+    owner = np.repeat(np.arange(len(low)), np.diff(offsets))
+    best = np.lexsort((-counts, owner))[offsets[:-1][np.diff(offsets) > 0]]
+    best = best[counts[best] > 0]
+    chosen = np.full(len(low), -1, np.int64)
+    chosen[owner[best]] = best - offsets[owner[best]] + low[owner[best]]
+    return chosen
+
+
+def _phase_sets(with_next: Ints) -> tuple[Ints, Ints, Ints]:
+    """Chain each germline site to the next. For each: its phase, and the first site and the end of its chain."""
+    apart, together = with_next[:, 0], with_next[:, 2]
+    joined = (np.abs(apart - together) >= LEAST_LINKS) & (
+        np.minimum(apart, together) <= MOST_CONFLICT * (apart + together)
+    )
+    chain = np.r_[0, np.cumsum(~joined)]
+    phase = np.r_[1, np.cumprod(np.where(apart > together, -1, 1))].astype(np.int8)
+    return phase, np.searchsorted(chain, chain), np.searchsorted(chain, chain, "right")
+
+
+class Phaser:
+    """For one shard. A pair belongs to the shard of its candidate, wherever the germline site lies."""
+
+    def __init__(self, scanner: Scanner, shard: int, roles: Roles) -> None:
+        self._reader, self._roles, self._reach = scanner.reader, roles, scanner.plan.options["phase_distance"]
+        self._germline = HeterozygousSites(scanner, shard, self._reach)
+        self._limit = min(max(scanner.memory // 8, LINKING_MEMORY) // OBSERVATION_BYTES, 1 << 21)
+
+    def links(self, block: SiteBlock) -> Iterator[tuple[SiteBlock, Links]]:
+        """The block in parts that fit the budget. Parts that prove too large are halved."""
+        germline = self._germline.near(block.keys)
+        pieces = np.cumsum((block.depth + block.other_reads).sum(axis=1)) // (self._limit * 2 // 3)
+        pending = np.split(np.arange(len(block)), np.flatnonzero(np.diff(pieces)) + 1)[::-1]
+        while pending:
+            part = block.take(rows := pending.pop())
+            near = germline[_within(germline["key"], part.keys, self._reach)]
+            wanted = _within(part.keys, near["key"], self._reach)
+            sites, first = np.unique(np.r_[part.keys, near["key"]], return_index=True)
+            ref, read = np.r_[part.alleles[:, 0], near["ref"]][first], np.r_[wanted, np.ones(len(near), bool)][first]
+            try:
+                seen = self._reader.observe(sites[read], ref[read], self._limit if len(rows) > 1 else 1 << 30)
+            except WindowFull:
+                pending += np.array_split(rows, 2)[::-1]
+                continue
+            seen["site"] = np.flatnonzero(read)[seen["site"]]
+            yield part, link(part.keys, near, sites, seen, self._reach)
+
+    def __call__(self, block: SiteBlock, totals: Totals) -> tuple[SiteBlock, SitePairs]:
+        """The block with its `Phase`, and the site pairs that may hold a mutation."""
+        blocks, pairs, is_cell = [], [], self._roles.is_cell
+        for part, links in self.links(block):
+            linked = _haplotype_counts(part, links)
+            phased = linked[:, is_cell].any(axis=(1, 2, 3))
+            inherited = is_listed(part) | (bulk_likelihoods(part, self._roles)[0] < 1e-3)
+            anchors = links.anchors
+            phase = Phase(np.where(phased, anchors["key"], -1), anchors["ref"], anchors["alt"], inherited, linked)
+            blocks.append(replace(part, extra=phase.as_extra()))
+            ref, alt = np.moveaxis(linked[:, is_cell], 3, 0)
+            filled = ((alt >= 2) & (alt > 2 * ref)).any(axis=(1, 2))
+            pairs.append(_site_pairs(part, links, filled & ~inherited, is_cell))
+            counts = {"candidates": ~inherited, "phased": phased & ~inherited, "site_pairs": filled & ~inherited}
+            totals.count("phasing", {name: np.count_nonzero(sites) for name, sites in counts.items()})
+        return SiteBlock.join(blocks), SitePairs.join(pairs)
+
+
+def _within(keys: Ints, others: Ints, reach: int) -> Bools:
+    near: Bools = np.searchsorted(others, keys - reach) < np.searchsorted(others, keys + reach, "right")
+    return near
+
+
+def _haplotype_counts(block: SiteBlock, links: Links) -> Ints:
+    sure = np.flatnonzero(np.abs(links.votes) >= LEAST_VOTE)
+    site, cell, base = (links.observations[name][sure] for name in ("site", "cell", "base"))
+    allele = np.full((len(block), 4), 2)
+    allele[np.arange(len(block))[:, None], block.alleles[:, :2]] = 0, 1
+    samples = block.ref_reads.shape[1]
+    slots = 6 * (site * samples + cell) + 3 * (links.votes[sure] > 0) + allele[site, base]
+    counts = np.bincount(slots, minlength=6 * block.ref_reads.size)
+    return counts.reshape(len(block), samples, 2, 3)[..., :2].astype(np.int32)
+
+
+def _site_pairs(block: SiteBlock, links: Links, wanted: Bools, is_cell: Bools) -> SitePairs:
+    """A deep cell keeps the fragments whose names hash lowest, which favours no allele and no place."""
+    kept = wanted[links.observations["site"][links.paired]] & is_cell[links.partners["cell"]]
+    own, partners = links.observations[links.paired[kept]], links.partners[kept]
+    shape = int(wanted.sum()), int(is_cell.sum())
+    entry = (np.cumsum(wanted) - 1)[own["site"]] * shape[1] + (np.cumsum(is_cell) - 1)[own["cell"]]
+    order = np.lexsort((scramble(own["fragment"]), entry))
+    rank = np.arange(len(order)) - np.searchsorted(entry[order], entry[order])
+    order, rank = order[rank < MAX_FRAGMENTS], rank[rank < MAX_FRAGMENTS]
+    reads = np.zeros((shape[0] * shape[1], MAX_FRAGMENTS, 2, 2), np.uint8)
+    for end, seen in enumerate((own[order], partners[order])):
+        reads[entry[order], rank, end] = np.column_stack([seen["base"], seen["quality"]])
+    depth = np.bincount(entry[order], minlength=len(reads)).astype(np.uint8).reshape(shape)
+    alleles = np.column_stack([block.alleles[:, :2], links.anchors["ref"], links.anchors["alt"]])[wanted]
+    return SitePairs(block.keys[wanted], alleles, depth, reads.reshape(*shape, MAX_FRAGMENTS, 2, 2))
