@@ -195,7 +195,7 @@ class Canvas:
 
     def legend(self, x: float, y: float, title: str, keys: Iterable[tuple[str, str]], *, dots: bool = False) -> float:
         """A title and labelled colours from (x, y) rightwards, wrapped at the edge. Returns the next free y."""
-        self.add(Text(x - 12, y, shortened(title, (x - 14) / 1.15), anchor="end", bold=True))
+        self.add(Text(x - 12, y, title, anchor="end", bold=True))
         at = x
         for label, colour in keys:
             label = shortened(label, 260)

@@ -67,7 +67,8 @@ def read_genotypes(run: Run) -> Genotypes:
     for node, (first, second) in reversed(list(enumerate(tree.children.tolist(), tree.n_leaves))):
         place[first], place[second] = place[node], place[node] + sizes[first]
     rank = np.argsort(np.lexsort((-sizes, place, sizes <= 1, sizes == 0)))
-    order = np.lexsort((-gains.sum(axis=1), rank[closest] * (branches == NO_BRANCH), rank[branches]))
+    homozygous = (states == State.HOMOZYGOUS).sum(axis=1)
+    order = np.lexsort((homozygous, -gains.sum(axis=1), rank[closest] * (branches == NO_BRANCH), rank[branches]))
     return Genotypes(
         [sites[i] for i in order], branches[order], states[order], None if before is None else before[order]
     )

@@ -23,7 +23,7 @@ _FITTED = {
     "dropout": "Allelic dropout, mean of the cells",
     "imbalance": "Allelic imbalance: mean distance of an allele's share from one half",
     "amplification_error": "Amplification errors per base, in the first round",
-    "amplification_error_by_round": "The same for each round of doubling",
+    "amplification_error_by_round": "Amplification errors per base, in each round of doubling",
     "sequencing_error": "Sequencing errors per base",
     "mutation_rate": "Mutations per base, on all branches below the trunk",
     "shared_variant_rate": "Variants per base that all cells share",

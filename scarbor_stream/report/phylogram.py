@@ -16,7 +16,26 @@ _MOST_COUNTS = 150
 
 
 def has_lengths(run: Run) -> bool:
-    return bool(run.tree.lengths.sum() > (0.5 if run.lengths_are_mutations else 0))
+    return bool(run.n_sites and run.tree.lengths.sum() > (0.01 if run.lengths_are_mutations else 0))
+
+
+def _shortened(run: Run, lengths: Floats) -> tuple[Floats, list[int]]:
+    """A branch full of germline or clonal variants would leave no room for the rest. Also returns which are cut."""
+    tree, cuts = run.tree, list[int]()
+    longest = np.argsort(-lengths, kind="stable")[:2].tolist() if has_lengths(run) else []
+    for count in range(1, len(longest) + 1):
+        nodes, others = longest[:count], lengths.copy()
+        others[nodes] = 0
+        rest = tree.sum_down(others).max()
+        least = np.where(tree.sizes()[nodes] > tree.n_leaves / 2, 0.8 * count**2, 4) * rest
+        if rest > (0.5 if run.lengths_are_mutations else 0) and (lengths[nodes] > least).all():
+            others[nodes] = rest / 4
+            cuts, shown = nodes, others
+    return (shown, cuts) if cuts else (lengths, [])
+
+
+def _count(mutations: float) -> str:
+    return f"{int(mutations + 0.5):,}"
 
 
 class Phylogram:
@@ -28,18 +47,17 @@ class Phylogram:
         self.bottom = top + row * tree.n_leaves
         self.y: Floats = np.zeros(tree.n_nodes)
         self.y[tree.leaf_order()] = top + row * (np.arange(tree.n_leaves) + 0.5)
-        levels = np.zeros(tree.n_nodes)
         for node, (first, second) in enumerate(tree.children.tolist(), tree.n_leaves):
             self.y[node] = (self.y[first] + self.y[second]) / 2
-            levels[node] = max(levels[first], levels[second]) + 1
-        lengths = tree.lengths.clip(0) if has_lengths(run) else np.r_[levels[tree.parent[:-1]] - levels[:-1], 1]
-        # A trunk of germline and clonal variants would leave no room for the rest.
-        crown = tree.sum_down(lengths).max() - lengths[-1]
-        self.cut = bool(lengths[-1] > crown > (0.5 if run.lengths_are_mutations else 0))
-        if self.cut:
-            lengths[-1] = crown / 4
+        star = (np.arange(tree.n_nodes) < tree.n_leaves).astype(float)  # without mutations, any shape would mislead
+        if not has_lengths(run):
+            self.y[-1] = (top + self.bottom) / 2
+        lengths = tree.lengths.clip(0) if has_lengths(run) else star
+        lengths, self.cuts = _shortened(run, lengths)
         depths = tree.sum_down(lengths)
-        self.scale = (width - 8) / depths.max()
+        has_counts = row >= 9 and run.mutations[: tree.n_leaves].max() >= 0.5
+        for_counts = text_width(_count(run.mutations[: tree.n_leaves].max()), _COUNT_SIZE) + 3 if has_counts else 0
+        self.scale = (width - 8 - for_counts) / depths.max()
         self.x: Floats = left + 8 + depths * self.scale
         self.start: Floats = np.r_[self.x[tree.parent[:-1]], left]
         self._taken = np.zeros((WIDTH, int(self.bottom) + 40), bool)
@@ -52,10 +70,11 @@ class Phylogram:
         if self.row >= 6:
             canvas.add(Lines([(x[i], y[i], self.right + 4, y[i]) for i in range(tree.n_leaves)], "#e4e4e4", 0.6))
         canvas.add(Lines(segments, INK, min(max(self.row / 8, 0.4), 1.3)))
-        if self.cut:
-            at, level = (self.left + x[-1]) / 2, y[-1]
+        for node in self.cuts:
+            at, level = (self.start[node] + x[node]) / 2, y[node]
             canvas.add(Lines([(at - 1, level, at + 1, level)], "#ffffff", 3))
             canvas.add(Lines([(at + side - 1.5, level + 3, at + side + 1.5, level - 3) for side in (-2.5, 2.5)]))
+            self._take(at - 4, level - 4, at + 4, level + 4)
         marked = self._support(canvas)
         for segment in segments:
             self._take(*segment)
@@ -72,7 +91,10 @@ class Phylogram:
         return inside and not self._taken[int(x0) : int(x1) + 1, int(y0) : int(y1) + 1].any()
 
     def _support(self, canvas: Canvas) -> bool:
-        """Large clades come first. Where rows are thin, only they get a mark."""
+        """Large clades come first. Where rows are thin, only they get a mark.
+
+        A branch of support 0 only makes the tree binary.
+        """
         tree, radius = self.run.tree, 3.4 if self.row >= 14 else 2.6
         if tree.support is None or not has_lengths(self.run):
             return False
@@ -81,7 +103,7 @@ class Phylogram:
             x, y, support = float(self.x[node]), float(self.y[node]), tree.support[node]
             box = (x - radius, y - radius, x + radius, y + radius)
             wanted = self.row >= 6 or (sizes[node] * self.row >= 14 and x - self.start[node] >= 1)
-            if wanted and np.isfinite(support) and self._is_free(*box):
+            if wanted and support > 0 and self._is_free(*box):
                 marks.setdefault(next(fill for _, least, fill in SUPPORT if support >= least), []).append((x, y))
                 self._take(*box)
         for fill, points in marks.items():
@@ -93,9 +115,10 @@ class Phylogram:
         run, sizes = self.run, self.run.tree.sizes()
         wanted = np.flatnonzero((run.mutations >= 0.5) & (sizes * self.row >= 9))
         for node in wanted[np.argsort(-run.mutations[wanted], kind="stable")][:_MOST_COUNTS].tolist():
-            label = f"{int(run.mutations[node] + 0.5):,}"
+            label = _count(run.mutations[node])
             half, start, end = text_width(label, _COUNT_SIZE) / 2 + 1, self.start[node], self.x[node]
             places = [((start + end) / 2, -7.5), (end - half - 3, -7.5), (end - half + 2, -8.5)]
+            places = [(max((start + end) / 2, half), -11.5)] if node in self.cuts else places
             places += [(x, -rise) for x, rise in places]
             if node < run.tree.n_leaves:
                 places = [(end + half + 2, 0), *places]
@@ -110,7 +133,7 @@ class Phylogram:
 
     def _scale_bar(self, canvas: Canvas) -> None:
         length = ticks((self.right - self.left) / self.scale, 5, whole=self.run.lengths_are_mutations)[1]
-        if length * self.scale > (self.right - self.left) / 2:
+        if length * self.scale > self.right - self.left - 70:
             length /= 5
         x, end, y = self.left, self.left + length * self.scale, self.bottom + 16
         unit = f"mutation{'s' * (length != 1)}" if self.run.lengths_are_mutations else "(distance)"

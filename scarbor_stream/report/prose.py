@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from scarbor_stream.report.colours import NO_VALUE, natural
-from scarbor_stream.report.genotypes import Genotypes
+from scarbor_stream.report.genotypes import NO_BRANCH, Genotypes
 from scarbor_stream.report.phylogram import FAIR_SUPPORT, has_lengths
 from scarbor_stream.report.quality import Measure, outliers_of
 from scarbor_stream.report.results import Run
@@ -38,33 +38,39 @@ def findings(run: Run, measures: list[Measure]) -> list[str]:
         return [*_repairs(run), *_clones(run), *_support(run)]
     summary, typical = run.summary, {measure.column: measure.text(measure.median) for measure in measures}
     covered = summary["filters"].get("sites", {}).get("covered", 0)
-    passed = counted(run.n_sites, "single-nucleotide variant") if run.n_sites else "no variant"
-    sentences = [f"In {samples(run)}, {passed} passed the filters, of {counted(covered, 'position')} with reads."]
+    passed = f"{run.n_sites:,} passed the filters as single-nucleotide variants" if run.n_sites > 1 else None
+    passed = passed or f"{'one' if run.n_sites else 'none'} passed the filters as a single-nucleotide variant"
+    sentences = [f"Of {counted(covered, 'position')} with reads in {samples(run)}, {passed}."]
+    if not covered:
+        return [f"No position has usable reads in the {samples(run)}."]
     if germline := summary["filters"].get("sites", {}).get("germline"):
         sentences.append(f"The filters set aside {counted(germline, 'germline variant')}.")
     sentences += _clones(run)
     n, placed = len(run.leaves), run.mutations.sum()
     if run.n_sites and placed >= 0.5 and n > 2:
         kind, trunk, private = run.leaf_kind, run.mutations[-1], run.mutations[:n].sum()
-        shares = {f"all {kind}s": trunk, f"a group of {kind}s": placed - trunk - private, f"a single {kind}": private}
-        parts = [f"{count:,.0f} in {who}" for who, count in shares.items() if count > 0.5]
-        sentences += [f"By the tree, the mutations are present as follows: about {joined(parts)}."] * bool(parts)
+        shared = placed - trunk - private
+        shares = {f"in all {kind}s": trunk, "in a clade": shared, f"in a single {kind}": private}
+        parts = [f"{count:,.0f} {where}" for where, count in shares.items() if count > 0.5]
+        sentences += [f"The tree places about {joined(parts)}."] * bool(parts)
+    if recurrent := summary.get("recurrent"):
+        sentences.append(f"At {counted(recurrent, 'site')} the carriers fit no single branch.")
     sentences += _support(run)
-    dropout = f", and {typical['dropout']} allelic dropout" if "dropout" in typical else ""
-    sentences.append(
-        f"The median cell has a depth of {typical['mean_depth']} and {typical['breadth']} breadth{dropout}."
-    )
+    figures = [f"a depth of {typical['mean_depth']}×", f"{typical['breadth']} breadth"]
+    figures += [f"{typical['dropout']} allelic dropout"] if "dropout" in typical else []
+    sentences += [f"The median cell has {joined(figures)}."]
     return sentences
 
 
 def _repairs(run: Run) -> list[str]:
     counts, fitted = run.summary["counts"], run.summary["fitted"]
-    gaps = f"{counts['imputed']:,} of its {counts['missing_before']:,} missing calls were imputed"
+    filled = "all" if counts["imputed"] == counts["missing_before"] else f"{counts['imputed']:,}"
+    gaps = f"of its {counted(counts['missing_before'], 'missing call')}, {filled} could be imputed"
     return [
         f"The matrix has {counted(run.n_sites, 'site')} and {counted(run.n_cells, 'cell')}; "
         f"{gaps if counts['missing_before'] else 'no call was missing'}.",
         f"The tree corrected {counted(counts['false_positives'], 'false positive')} and "
-        f"{counted(counts['false_negatives'], 'false negative')}, at fitted rates of "
+        f"{counted(counts['false_negatives'], 'false negative')}, with error rates of "
         f"{fitted['false_positive_rate']:.1%} and {fitted['false_negative_rate']:.1%}.",
     ]
 
@@ -99,7 +105,7 @@ def concerns(run: Run, measures: list[Measure]) -> list[str]:
     """The run's own warnings, and then what only the report looks for."""
     found, names = list(run.summary["warnings"]), run.cells["cell"]
     if poor := [names[row] for row in outliers_of(measures)]:
-        found.append(f"{counted(len(poor), 'cell')} with much poorer data than the rest: {listed(poor)}.")
+        found.append(f"The data of {counted(len(poor), 'cell')} stand out from the rest (see Cells): {listed(poor)}.")
     if run.doublets and not any("doublet" in warning for warning in found):
         found.append(f"{counted(len(run.doublets), 'likely doublet')}: {listed([names[i] for i in run.doublets])}.")
     return found
@@ -108,12 +114,12 @@ def concerns(run: Run, measures: list[Measure]) -> list[str]:
 def tree_caption(run: Run, genotypes: Genotypes) -> str:
     kind, shown, pooled = run.leaf_kind, len(genotypes.sites), cells_per_row(run)
     if not has_lengths(run):
-        parts = ["The tree is rooted on the left. No mutation lies on it, so its branches are not to scale."]
+        parts = ["No mutation lies on the tree, so it is drawn unresolved."]
     else:
         unit = "expected numbers of mutations" if run.lengths_are_mutations else "distances"
         parts = [
             f"The tree is rooted at the unmutated genome, on the left. Branch lengths are {unit}; "
-            "a trunk with a break is shortened."
+            "a branch with a break is shortened."
         ]
         if run.mutations.max() >= 0.5:
             parts.append("Blue numbers count the mutations on a branch, where there is room.")
@@ -124,6 +130,8 @@ def tree_caption(run: Run, genotypes: Genotypes) -> str:
             f"Each row of the matrix is a {kind} and each column a site, grouped by the branch of its mutation: "
             f"the trunk (all {kind}s), shared by a clade, or private to one {kind}."
         )
+        if (genotypes.branches == NO_BRANCH).any():
+            parts.append("Sites without a branch come last.")
         if genotypes.before is None:
             parts.append(f"Pale entries are imputed: they rest on the other {kind}s, not on reads of that allele.")
         else:

@@ -35,7 +35,7 @@ class Measure:
         if np.isnan(value):
             return "NA"
         if self.is_share:
-            return f"{100 * value:.{1 if value >= 0.001 or value == 0 or 'doublet' in self.column else 3}f}%"
+            return f"{100 * value:.1f}%" if self.column == "doublet_probability" else f"{100 * value:.3g}%"
         return f"{value:,.0f}" if value >= 100 or self.column != "mean_depth" else f"{value:.3g}"
 
     @property
@@ -45,6 +45,8 @@ class Measure:
 
 def measures_of(run: Run) -> list[Measure]:
     found = {column: run.numbers(column) for column in COLUMNS if run.has(column)}
+    if "dropout" in found:  # without reads, it is only the model's first guess
+        found["dropout"][found["breadth"] == 0] = np.nan
     return [
         Measure(column, *COLUMNS[column], values, _outliers(column, values, run.n_sites))
         for column, values in found.items()
@@ -53,7 +55,7 @@ def measures_of(run: Run) -> list[Measure]:
 
 
 def _outliers(column: str, values: Floats, sites: int) -> Bools:
-    """On the bad side, unusual among these cells, and far enough from the median to matter."""
+    """Unusual among these cells, and far enough from the median to matter. Only depth can be too high as well."""
     if not np.isfinite(values).any():
         return np.zeros(len(values), bool)
     median = np.nanmedian(values)
@@ -65,7 +67,8 @@ def _outliers(column: str, values: Floats, sites: int) -> Bools:
         excess, matters = (values - median) / (1 if column == "dropout" else max(sites, 1)), 0.15
     else:
         return np.zeros(len(values), bool)
-    return np.asarray(excess > max(DEVIATIONS * 1.4826 * np.nanmedian(np.abs(excess)), matters))
+    limit = max(DEVIATIONS * 1.4826 * np.nanmedian(np.abs(excess)), matters)
+    return np.asarray((excess > limit) | (column == "mean_depth") & (-excess > max(limit, 2)))
 
 
 def outliers_of(measures: list[Measure]) -> dict[int, str]:

@@ -87,7 +87,7 @@ class Run:
             if len(track.keys) > 1 and not is_identifier and len(tracks) < 5:
                 tracks.append(track)
         if self.has("type") and len(set(self.cells["type"])) > 1:
-            keys = {"tumor": "#882255", "normal": "#88ccee"}
+            keys = {"tumor": "#882255", "normal": "#ddcc77"}
             tracks.append(Track("Type", [keys.get(kind, NEUTRAL) for kind in self.cells["type"]], list(keys.items())))
         if doublets := set(self.doublets):
             marks = [INK if row in doublets else "#ffffff" for row in range(self.n_cells)]

@@ -16,7 +16,6 @@ from scarbor_stream.report.results import Run
 MOST_NAMES = 100
 MOST_ROWS = 1000
 _MARGIN = 8
-_LEGEND = 104
 _STATES = {
     State.HETEROZYGOUS: ("heterozygous", "#2f74b5"),
     State.HOMOZYGOUS: ("homozygous", "#0b2545"),
@@ -24,8 +23,8 @@ _STATES = {
     State.MISSING: ("missing", "#f7e9a8"),
     State.IMPUTED_MUTATED: ("mutated", "#9ccbee"),
     State.IMPUTED_UNMUTATED: ("unmutated", "#ffffff"),
-    State.FALSE_NEGATIVE: ("to mutated", "#e69f00"),
-    State.FALSE_POSITIVE: ("to unmutated", "#b0407f"),
+    State.FALSE_NEGATIVE: ("to mutated", "#a84c00"),
+    State.FALSE_POSITIVE: ("to unmutated", "#f7c592"),
 }
 _GROUPS = {"Observed": range(4), "Imputed": range(4, 6), "Corrected": range(6, 8)}
 _PALETTE = np.array([ImageColor.getrgb(_STATES[state][1]) for state in State], np.uint8)
@@ -41,7 +40,7 @@ def tree_figure(run: Run, genotypes: Genotypes) -> Canvas:
     row = min(max(440 / n, 11.5), 40) if n <= MOST_NAMES else 640 / n
     height, panels = row * n, 1 if genotypes.before is None else 2
     tracks = [track for track in run.tracks if run.leaf_kind == "cell" or track.title != "Doublet"]
-    titles = [shortened(track.title, 80, 10) for track in tracks]
+    titles = [shortened(track.title, 100, 10) for track in tracks]
     top = _MARGIN + max([10 + 16 * panels, *(text_width(title, 10) + 6 for title in titles)])
 
     tree_width = 250 if panels == 1 else 160
@@ -57,6 +56,9 @@ def tree_figure(run: Run, genotypes: Genotypes) -> Canvas:
         canvas.add(Text(x + width / 2, top - 5, title, 10, upward=True))
         if run.leaf_kind == "clone":
             _shares(canvas, run, track, Box(x, top, width, height, ""))
+        elif track.title == "Doublet":  # too few to show in a mean colour
+            marked = (i for i, leaf in enumerate(order) if track.colours[run.cell_of_leaf[leaf]] == track.keys[0][1])
+            canvas.add(*(Box(x, top + i * row, width, max(row, 1), track.keys[0][1]) for i in marked))
         else:
             colours = np.array([ImageColor.getrgb(track.colours[run.cell_of_leaf[leaf]]) for leaf in order], np.uint8)
             canvas.add(Bitmap(x, top, width, height, _pooled(colours[:, None], cells_per_row(run))))
@@ -74,11 +76,12 @@ def tree_figure(run: Run, genotypes: Genotypes) -> Canvas:
         below = _heat_map(canvas, run, genotypes, states[:, order].T, Box(x, top, width, height, ""))
         x += width + 12
 
-    y = _state_legend(canvas, below + 26, list(matrices.values()), run.command == "refine")
+    indent = max([80, *(text_width(title, bold=True) + 22 for title in titles)])
+    y = _state_legend(canvas, indent, below + 26, list(matrices.values()), run.command == "refine")
     if has_support:
-        y = canvas.legend(_LEGEND, y, "Support", [(label, fill) for label, _, fill in SUPPORT], dots=True)
-    for track in tracks:
-        y = canvas.legend(_LEGEND, y, track.title, track.keys)
+        y = canvas.legend(indent, y, "Support", [(label, fill) for label, _, fill in SUPPORT], dots=True)
+    for track, title in zip(tracks, titles, strict=True):
+        y = canvas.legend(indent, y, title, track.keys)
     canvas.height = y - 6
     return canvas
 
@@ -157,7 +160,7 @@ def _heat_map(canvas: Canvas, run: Run, genotypes: Genotypes, states: Ints, area
     return bottom + 16
 
 
-def _state_legend(canvas: Canvas, y: float, matrices: list[Ints], is_repair: bool) -> float:
+def _state_legend(canvas: Canvas, indent: float, y: float, matrices: list[Ints], is_repair: bool) -> float:
     present = {int(state) for states in matrices for state in np.flatnonzero(np.bincount(states.ravel()))}
     labels = {state: label for state, (label, _) in _STATES.items()}
     if not is_repair:
@@ -167,5 +170,5 @@ def _state_legend(canvas: Canvas, y: float, matrices: list[Ints], is_repair: boo
         labels[State.HETEROZYGOUS] = "mutated"
     for title, members in _GROUPS.items():
         if keys := [(labels[state], _STATES[state][1]) for state in _STATES if state in members and state in present]:
-            y = canvas.legend(_LEGEND, y, title, keys)
+            y = canvas.legend(indent, y, title, keys)
     return y
