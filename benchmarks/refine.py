@@ -58,8 +58,8 @@ def scistree2(program, calls, rates, folder):
         for site, row in enumerate(chance.round(6)[calls]):
             print(f"s{site}", *row, file=file)
     seconds, _ = timed(program.resolve(), "-T", 1, "chances.txt", cwd=folder)
-    lines = (folder / "chances.txt.genos.imp").read_text().splitlines()[1:]
-    return seconds, np.array([line.split()[-calls.shape[1] :] for line in lines if line.strip()], int)
+    rows = [line.split()[-calls.shape[1] :] for line in (folder / "chances.txt.genos.imp").read_text().splitlines()]
+    return seconds, np.array([row for row in rows if set(row) <= {"0", "1"} and len(row) == calls.shape[1]], int)
 
 
 def measure(arguments, preset, seed, folder):

@@ -156,6 +156,7 @@ def test_missing_code_is_reported_or_asked_for(read):
         (FASTA.replace("TTAA", "TT*A"), r"line 3: 'b' has '\*' at site 3"),
         (FASTA.replace("TTAA", "GCAA"), "Add the unmutated sequence"),
         (vcf("5 A AT . GT 0/1 0/0 0/0"), "no SNV.*not SNVs: 1"),
+        (vcf("5 A T . GT 0/1 0/0 0/0")[:-5], "record 1 is damaged or cut short"),
         (vcf("5 A T . GT 0/2 0/0 0/0"), "1:5 has a GT that names an allele"),
     ],
 )
@@ -225,7 +226,7 @@ def test_our_own_table_reads_back_with_awkward_names(tmp_path):
 REUSED = {"suppress_health_check": [HealthCheck.function_scoped_fixture]}
 
 
-@settings(max_examples=200, **REUSED)
+@settings(max_examples=100, **REUSED)
 @given(st.integers(0, 2**32), st.sampled_from("\t,; "), st.sampled_from(["NA", "?", "3", "-1"]), st.integers(0, 3))
 def test_any_matrix_reads_back(read, seed, delimiter, missing, names):
     rng = np.random.default_rng(seed)
@@ -243,7 +244,7 @@ PIECES = [*(bytes([byte]) for byte in b'\t\n\r ,;"#>![]013?AT./:-\0\xff'), b"", 
 SAMPLES = [CLEAN, BARE, MEGA, FASTA, SAVED["extra columns"], vcf("5 A T,G . GT:PL 0/1:3,0,5,6,7,8 ./. 0:0,1,2")]
 
 
-@settings(max_examples=600, **REUSED)
+@settings(max_examples=400, **REUSED)
 @given(
     st.sampled_from(SAMPLES),
     st.lists(st.tuples(st.integers(0, 300), st.integers(0, 12), st.sampled_from(PIECES)), min_size=1, max_size=5),

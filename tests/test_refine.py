@@ -79,6 +79,19 @@ def test_threshold_leaves_doubtful_entries(run, matrix, result, tmp_path):
     assert np.array_equal(read_matrix(tmp_path / "genotypes.tsv").calls, expected)
 
 
+def test_a_known_rate_is_kept_and_the_other_fitted(matrix, tmp_path):
+    fitted = refine(matrix, tmp_path, RefineOptions(false_positive_rate=0.04, no_report=True)).summary["fitted"]
+    assert fitted["false_positive_rate"] == 0.04
+    assert fitted["false_negative_rate"] == pytest.approx(0.2, abs=0.03)
+
+
+def test_matrix_with_little_tree_is_flagged_and_a_known_rate_keeps_its_sites(run, shared, tmp_path):
+    command = "refine", shared / "real/matrices/dataHou18.csv", "-o", tmp_path, "--no-report"
+    assert "no carrier is left" in run(*command)
+    run(*command, "--false-positive-rate", 6e-5)
+    assert (read_matrix(tmp_path / "genotypes.tsv").calls > 0).any(axis=1).all()
+
+
 def test_result_does_not_depend_on_resources(run, matrix, result, tmp_path):
     log = run("refine", matrix, "-o", tmp_path, "-t", 2, "--memory", "1G", "--no-report")
     assert "80 sites x 60 cells, with sites in rows" in log and "read as missing: 'NA'" in log
@@ -116,7 +129,6 @@ def test_tiny_and_shapeless_matrices_run(tmp_path, seed):
 @pytest.mark.parametrize(
     ("name", "shape"),
     [
-        ("matrices/dataHou18.csv", (18, 58)),
         ("matrices/dataHou78.csv", (78, 58)),
         ("matrices/dataNavin.csv", (40, 47)),
         ("matrices/dataXu.csv", (35, 17)),

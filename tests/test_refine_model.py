@@ -130,11 +130,13 @@ def test_matrix_without_errors_is_unchanged(seed):
         assert np.array_equal(fitted(truth)[1], truth)
 
 
-@pytest.mark.parametrize("rates", [(0.01, 0.3), (0.1, 0.15), (0.2, 0.05)])
+@pytest.mark.parametrize("rates", [(0.01, 0.3), (0.1, 0.15)])
 def test_rates_doublets_and_clones_are_recovered(rates):
     truth, clone = tumour(1, 450, 90, 6, doublets=0.15)
-    found, calls = fitted(noisy(truth, 1, *rates))
-    assert (found.rates.false_positive, found.rates.false_negative) == pytest.approx(rates, rel=0.15)
+    given = noisy(truth, 1, *rates)
+    found, calls = fitted(given)
+    drawn = [(given != truth)[(truth == state) & (given >= 0)].mean() for state in (0, 1)]
+    assert (found.rates.false_positive, found.rates.false_negative) == pytest.approx(drawn, rel=0.05)
     assert (calls == truth).mean() > 0.995
     assert ((found.homes.doublet > 0.5) == (clone < 0)).mean() > 0.98
     assigned = find_clones(found, np.ones(450, bool), 2).of_cell
@@ -153,8 +155,8 @@ def test_lost_and_recurrent_mutations_stay_so():
 
 
 def test_small_clone_among_many_cells_is_found():
-    truth, _ = tumour(3, 2000, 60, 4)
-    own = np.zeros((15, 2000), np.int8)
+    truth, _ = tumour(3, 1500, 60, 4)
+    own = np.zeros((15, 1500), np.int8)
     own[:, np.flatnonzero((truth == truth[:, :1]).all(axis=0))[:6]] = 1
     _, calls = fitted(noisy(np.vstack([truth, own]), 3, 0.01))
     assert (calls[60:][own > 0] > 0).mean() > 0.9

@@ -4,7 +4,7 @@ import numpy as np
 
 from scarbor_stream.arrays import Bools, Floats, Ints
 from scarbor_stream.logspace import log_sum_exp
-from scarbor_stream.model.matrix_errors import LOWEST_RATE, ErrorRates, Evidence, mutant_chance
+from scarbor_stream.model.matrix_errors import ErrorRates, Evidence, Known, mutant_chance
 from scarbor_stream.model.matrix_fit import Fit, fit
 from scarbor_stream.phylo.clones import CloneTree, perfect_phylogeny
 from scarbor_stream.phylo.distances import Differences
@@ -26,22 +26,23 @@ def memory_needed(n_sites: int, n_cells: int) -> int:
     return 40 * n_sites * n_cells + (100 * nodes + 16 * pairs) * n_sites + 20 * (nodes + pairs) * n_cells
 
 
-def first_round(evidence: Evidence, rng: np.random.Generator) -> Fit:
+def first_round(evidence: Evidence, rng: np.random.Generator, known: Known = (None, None)) -> Fit:
     """The fit from a tree of the calls as they are."""
-    if perfect := perfect_phylogeny(evidence):
-        return fit(evidence, *perfect, ErrorRates(LOWEST_RATE, LOWEST_RATE), 0)
+    rates = ErrorRates(0, 0, known=known).near(0, 0)
+    if not any(known) and (perfect := perfect_phylogeny(evidence)):
+        return fit(evidence, *perfect, rates, 0)
     seen = np.count_nonzero(evidence, axis=0)
     cells = np.sort(np.argsort(-seen * rng.uniform(0.5, 1, len(seen)), kind="stable")[:MOST_CELLS])
     sample = evidence[:, cells]
     tree = _join(mutant_chance(sample), sample != 0)
-    rates = _first_rates(tree, sample)
+    rates = _first_rates(tree, sample, rates)
 
     def attempt(start: ErrorRates) -> Fit:
         return _fit_from(evidence, cells, _search(tree, start.ratios(sample), rng), start, DOUBLETS, rng)
 
     found = attempt(rates)
     if found.rates.false_positive > SUSPECT:  # shared mutations with much dropout can look the same
-        found = _better(found, attempt(ErrorRates(0.02, 0.4, rates.homozygous)))
+        found = _better(found, attempt(rates.near(0.02, 0.4)))
     return found
 
 
@@ -84,12 +85,12 @@ def _join(chance: Floats, covered: Bools) -> Tree:
     return neighbour_joining(differences.frequencies())
 
 
-def _first_rates(tree: Tree, evidence: Evidence) -> ErrorRates:
+def _first_rates(tree: Tree, evidence: Evidence, rates: ErrorRates) -> ErrorRates:
     """The shares of calls that contradict each site's best branch."""
     best = tree.sum_up(np.ascontiguousarray(np.sign(evidence).T, np.int32)).argmax(axis=0)
     carriers = tree.membership()[best] & (evidence > 0).any(axis=1, keepdims=True)
-    rates = ErrorRates(0.1, 0.1).refitted(evidence, carriers.astype(np.float32))
-    return ErrorRates(max(rates.false_positive, 1e-3), max(rates.false_negative, 1e-3), rates.homozygous)
+    rates = rates.near(0.1, 0.1).refitted(evidence, carriers.astype(np.float32))
+    return rates.near(max(rates.false_positive, 1e-3), max(rates.false_negative, 1e-3))
 
 
 def _fit_from(

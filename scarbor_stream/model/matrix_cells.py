@@ -19,7 +19,7 @@ class Homes:
 
     single: Floats  # (cells, nodes) float32
     paired: Floats  # (cells, pairs) float32
-    pairs: Ints  # (3, pairs): two nodes on separate lineages, and their last common ancestor
+    pairs: Ints  # (3, pairs): two nodes, and their last common ancestor
     log_evidence: Floats  # (cells,)
 
     @property
@@ -73,13 +73,15 @@ def settle(tree: CloneTree, ratios: Floats, carried: Floats, prevalence: Floats,
     """Weigh every place for every cell, by its log likelihood ratios (sites, cells).
 
     `doublets` is the chance that a cell is two, drawn by `prevalence` (nodes,). Two cells of one
-    lineage show the mutations of the later alone, so only pairs from separate lineages are told apart.
+    lineage show the mutations of the later alone, and are told apart only if that has lost one.
     """
     common = np.sort(np.argsort(-prevalence, kind="stable")[: MOST_PARTNERS if doublets else 0])
     common = common[prevalence[common] > 1e-6]
     first, second = common[np.array(np.triu_indices(len(common), 1))]
     ancestor = tree.common_ancestors(first, second)
-    pairs = np.array([first, second, ancestor])[:, ancestor != first]
+    sure = (carried[common] > 0.5).astype(np.float32)
+    lost = (sure @ (1 - sure).T)[np.triu_indices(len(common), 1)] > 0
+    pairs = np.array([first, second, ancestor])[:, (ancestor != first) | lost]
     mixed = 2 * doublets * prevalence[pairs[0]] * prevalence[pairs[1]]
     prior = np.concatenate([prevalence * (1 - mixed.sum()), mixed])
 

@@ -6,15 +6,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scarbor_stream.arrays import Floats, Ints
 
 Evidence = Ints
+Known = tuple[float | None, float | None]  # the rates of false positives and negatives, if they are given
 STRONGEST, CERTAIN, HOMOZYGOUS = 125, 126, 127
 LOWEST_RATE = 1e-7
+MOST_WRONG = 0.95  # the sum of both rates; below 1, a mutant call speaks for a mutation
 # The priors on the rates: as if this many more unmutated cells, and carriers, had been called right.
 RIGHT_UNMUTATED, RIGHT_CARRIERS = 20.0, 5.0
 
@@ -45,6 +47,16 @@ class ErrorRates:
     false_positive: float  # an unmutated cell is called a carrier
     false_negative: float  # a carrier is called unmutated
     homozygous: float = 0.0  # the share of a carrier's mutant calls that are 2
+    known: Known = (None, None)
+
+    def near(self, false_positive: float, false_negative: float) -> ErrorRates:
+        """With these rates, as far as they are not known and are possible."""
+        invented, missed = self.known
+        invented = min(false_positive, 0.45, MOST_WRONG - (missed or 0)) if invented is None else invented
+        missed = min(false_negative, MOST_WRONG - invented) if missed is None else missed
+        return replace(
+            self, false_positive=max(float(invented), LOWEST_RATE), false_negative=max(float(missed), LOWEST_RATE)
+        )
 
     def _likelihoods(self) -> tuple[Floats, Floats]:
         """Of each value of the evidence, for an unmutated cell and for a carrier."""
@@ -71,15 +83,14 @@ class ErrorRates:
         """The rates that fit best if `carriers` (sites, cells) is the chance of each entry's mutation."""
         counts, mutated = _histogram(evidence, carriers)
         unmutated = np.maximum(counts - mutated, 0)
-        rates, share = self, counts[HOMOZYGOUS] / max(counts[CERTAIN] + counts[HOMOZYGOUS], 1)
+        rates = replace(self, homozygous=float(counts[HOMOZYGOUS] / max(counts[CERTAIN] + counts[HOMOZYGOUS], 1)))
         for _ in range(20):  # bare calls need one step, likelihoods more
             if_unmutated, if_carrier = rates._likelihoods()
             invented = unmutated @ (_MUTANT * rates.false_positive / if_unmutated)
             missed = mutated @ ((1 - _MUTANT) * rates.false_negative / if_carrier)
-            false_positive = min(invented / (unmutated.sum() + RIGHT_UNMUTATED), 0.45)
-            # Together they stay below 1, so that a mutant call always speaks for a mutation.
-            false_negative = min(missed / (mutated.sum() + RIGHT_CARRIERS), 0.95 - false_positive)
-            rates = ErrorRates(*np.maximum([false_positive, false_negative], LOWEST_RATE).tolist(), float(share))
+            rates = rates.near(
+                invented / (unmutated.sum() + RIGHT_UNMUTATED), missed / (mutated.sum() + RIGHT_CARRIERS)
+            )
         return rates
 
     def baseline(self, evidence: Evidence) -> float:

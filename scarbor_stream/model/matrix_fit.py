@@ -58,7 +58,7 @@ def fit(evidence: Evidence, tree: CloneTree, nodes: Ints, rates: ErrorRates, dou
         bound = homes.log_evidence.sum(dtype=float) - (pooled * histories.carried).sum()
         histories = trace(tree, pooled, ratios, prior)
         bound += histories.log_evidence.sum() - n_sites * prior.recurrence / 2 + rates.baseline(evidence)
-        before, score = score, float(bound) - pruning.BRANCH_COST * len(tree)
+        before, score = score, float(bound) - pruning.branch_cost(n_cells) * len(tree)
         found = Fit(tree, rates, doublets, homes, histories, score)
         if best is None or score > best.score:
             best = found

@@ -1,7 +1,7 @@
 """Cut a tree of clones back to what the data pay for.
 
 A tree of cells has room for every coincidence among the errors. A branch stays only if it adds
-`BRANCH_COST` to the log likelihood. This is what pools the cells of a clone.
+`branch_cost` to the log likelihood. This is what pools the cells of a clone.
 """
 
 import numpy as np
@@ -11,10 +11,14 @@ from scarbor_stream.logspace import safe_log
 from scarbor_stream.model.matrix_sites import Histories, SitePrior
 from scarbor_stream.phylo.clones import CloneTree
 
-BRANCH_COST = 1.0  # Akaike's price of one parameter
 EMPTY = 0.05  # a branch with fewer expected events or cells goes without a test
 ROUNDING = 1e-9  # a posterior's complement below this is noise
 _BLOCK = 64  # branches that are tested at once
+
+
+def branch_cost(n_cells: int) -> float:
+    """The price of one parameter in the Bayesian information criterion."""
+    return float(np.log(n_cells)) / 2
 
 
 def barren(tree: CloneTree, histories: Histories, census: Floats) -> Bools:
@@ -35,7 +39,7 @@ def contractions(
     clades = tree.sum_up(pooled.astype(float))
     nodes = np.arange(1, len(tree))
     parents = tree.parent[nodes]
-    saved = np.full(len(tree), BRANCH_COST)
+    saved = np.full(len(tree), branch_cost(len(single)))
     for block in np.array_split(nodes, 1 + len(nodes) // _BLOCK):
         above = tree.parent[block]
         saved[block] += _joined(single[:, block], single[:, above]) + _kept(block, clades, histories, prior)

@@ -56,9 +56,10 @@ def refine(matrix: Path | str, out: Path | str, options: RefineOptions | None = 
     with output_folder(Path(out), [path]) as outputs, threadpool_limits(1):
         with outputs.stage("read"):
             given = _read(path, options)
+        known = options.false_positive_rate, options.false_negative_rate
         rng = np.random.default_rng(options.seed)
         with outputs.stage("first_round"):
-            found = _logged("Round 1", first_round(given.evidence, rng))
+            found = _logged("Round 1", first_round(given.evidence, rng, known))
         with outputs.stage("second_round"):
             found = _logged("Round 2", second_round(given.evidence, found, rng))
         with outputs.stage("write"):
@@ -197,9 +198,9 @@ def _fit_warnings(repair: _Repair, counts: dict[str, int], fitted: dict[str, flo
         ),
         (
             rates.false_positive > 0.2 or rates.false_negative > 0.4,
-            f"The fitted error rates are very high ({rates.false_positive:.0%} false positives, "
+            f"The error rates are very high ({rates.false_positive:.0%} false positives, "
             f"{rates.false_negative:.0%} false negatives), so the matrix holds little sign of a tree. "
-            "Check which way round it is and what its values mean.",
+            "Check which way round it is and what its values mean, or give --false-positive-rate if it is known.",
         ),
         (
             doubtful > 0.1,

@@ -14,6 +14,12 @@ class RefineOptions(RunOptions):
     missing: str | None = option(
         None, "The table's code for a missing value, if not NA, ?, 3, -1 or the like.", kind=str, metavar="CODE"
     )
+    false_positive_rate: float | None = option(
+        None, "Share of unmutated entries that are called mutated. Fitted if not given.", 0, 0.3, kind=float
+    )
+    false_negative_rate: float | None = option(
+        None, "Share of mutated entries that are called unmutated. Fitted if not given.", 0, 0.65, kind=float
+    )
     threshold: float = option(
         0.5, "Change an entry only if the new value's posterior is above this. BEAM uses 0.7.", 0.5, 1
     )
