@@ -84,7 +84,7 @@ def _phase_info(phase: Phase, second: Floats, switch: float) -> dict[str, list[s
     lead = counts[:, 1, 1] + counts[:, 0, 0] - counts[:, 0, 1] - counts[:, 1, 0]
     second = np.where(phase.inherited, 1 / (1 + (switch / (1 - switch)) ** np.clip(lead, -9, 9)), second)
     on_both = phase.inherited & (2 * np.abs(lead) < counts.sum(axis=(1, 2)))
-    named = (second != 0.5) & counts[:, :, 1].any(axis=1) & ~on_both
+    named = (np.abs(second - 0.5) > 0.1) & counts[:, :, 1].any(axis=1) & ~on_both
     bases = np.where(second > 0.5, phase.anchor_alt, phase.anchor_ref)
     positions, linked = split(phase.anchor)[1] + 1, (phase.anchor >= 0).tolist()
     alleles = zip(phase.anchor_ref.tolist(), phase.anchor_alt.tolist(), strict=True)

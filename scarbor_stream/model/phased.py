@@ -4,7 +4,7 @@ A mutation is on every fragment of one haplotype, the same in all cells. An ampl
 at most, and a cell that shows only the other haplotype says nothing.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 
@@ -74,11 +74,13 @@ class PhasedNoise(Noise):
         rungs, chances = 0.5 / LADDER, self.ladder / self.ladder.sum() / 2
         back = list(zip(1 - rungs[:BACK_ROUNDS], chances, strict=False))
         late = 0.5 - chances[:BACK_ROUNDS].sum()
-        parts: list[list[tuple[float, float, float]]] = [
+        # An error at the candidate or at the germline site blurs either of a carrier's haplotypes.
+        blurred = [(1, 0, 2 * late), *((*pair, chance) for x, chance in back for pair in ((x, 0), (1, 1 - x)))]
+        parts: list[Sequence[tuple[float, float, float]]] = [
             *([(first, second, 1.0)] for first, second in ((0, 0), (1, 0), (0, 1), (1, 1))),
             [(*pair, chance) for x, chance in zip(rungs, chances, strict=True) for pair in ((x, 0), (0, x))],
-            [(1, 0, 0.5 + late), *((x, 0, chance) for x, chance in back)],
-            [(0, 1, 0.5 + late), *((0, x, chance) for x, chance in back)],
+            blurred,
+            [(second, first, chance) for first, second, chance in blurred],
             [(1, 1, 2 * late), *((*pair, chance) for x, chance in back for pair in ((x, 1), (1, x)))],
             [(x, 0, chance) for x, chance in ((0.25, 0.3), (0.5, 0.4), (0.75, 0.3))],
             [(0, x, chance) for x, chance in ((0.25, 0.3), (0.5, 0.4), (0.75, 0.3))],

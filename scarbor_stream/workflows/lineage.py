@@ -121,7 +121,7 @@ class Lineage(Method):
                 "No candidate could be phased, since no fragment links one to a germline heterozygous site. The calls "
                 "rest on read counts alone. Check the bulk sample's depth, --germline and --phase-distance."
             )
-        if unknown := np.count_nonzero(np.isnan(distances[:-1, :-1])) // 2:
+        if unknown := int(np.isnan(distances[:-1, :-1]).sum()) // 2:
             summary["warnings"].append(
                 f"No phased mutation is read in both cells of {counted(unknown, 'pair')}. Their distances are NA, "
                 "and are guessed for nj_tree.nwk."
