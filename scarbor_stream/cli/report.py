@@ -15,6 +15,6 @@ def report(folder: Path) -> None:
     """Draw the report of a finished run again.
 
     DIR is the folder that call, cluster, lineage or refine wrote. It gets report.html, the main figure as
-    tree.svg and tree.png, the annotated tree.nex, and cells_mqc.json for MultiQC.
+    tree.svg and tree.png, the annotated tree.nex, and cells_mqc.tsv for MultiQC.
     """
     redraw(folder)

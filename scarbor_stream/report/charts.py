@@ -28,9 +28,8 @@ def quality_figure(run: Run, measures: list[Measure]) -> Canvas:
 
 
 def _ticks_of(measure: Measure) -> list[float]:
-    whole = not measure.is_share and measure.column != "mean_depth"
     top = float(np.nanmax(measure.values))
-    return ticks(top, 2 if measure.is_share and top > 0.6 else 3 if top < 0.01 else 4, whole=whole)
+    return ticks(top, 2 if measure.is_share and top > 0.6 else 3 if top < 0.01 else 4, whole=measure.is_count)
 
 
 def _bars(canvas: Canvas, run: Run, measures: list[Measure]) -> None:
@@ -62,7 +61,7 @@ def _histograms(canvas: Canvas, run: Run, measures: list[Measure]) -> None:
         x, width, marks = 54 + panel * pitch, pitch - 56, _ticks_of(measure)
         known = np.isfinite(measure.values)
         bins = _BINS
-        if marks[-1] >= 1 and not (measure.values[known] % 1).any():  # equally many whole numbers in each bin
+        if measure.is_count:  # equally many whole numbers in each bin
             bins = max(n for n in range(1, 41) if marks[-1] % n == 0)
         counts, edges = np.histogram(measure.values[known], bins, (0, marks[-1] * (1 - 1e-9)))
         counts[-1] += known.sum() - counts.sum()
@@ -101,7 +100,7 @@ def spectrum_figure(spectrum: dict[str, int]) -> Canvas:
     }
     left, width, height, bottom = 58, WIDTH - 66, 160, 202
     canvas = Canvas("The substitution spectrum", bottom + (36 if detailed else 10))
-    levels, group = ticks(max(map(max, bars.values())), whole=True), width / 6
+    levels, group = ticks(max(map(max, bars.values())), 5, whole=True), width / 6
     y_grid(canvas, left, bottom, width, height, levels)
     canvas.add(Text(10, bottom - height / 2, "Mutations", 11, "middle", MUTED, upward=True))
     for i, (change, colour) in enumerate(SUBSTITUTIONS.items()):

@@ -33,6 +33,7 @@ class Track:
     title: str
     colours: list[str]
     keys: list[tuple[str, str]]
+    is_flag: bool = False  # only the cells of its one key are marked
 
 
 def natural(text: str) -> list[str]:

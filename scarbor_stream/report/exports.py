@@ -3,52 +3,65 @@
 import hashlib
 import json
 import math
-from html import escape
+import re
 from pathlib import Path
 from typing import Any
 
 from scarbor_stream.report.quality import Measure
 from scarbor_stream.report.results import Run
+from scarbor_stream.report.words import counted
+
+_SPECIAL = re.compile(r"""^[\s=+\-@＝＋－＠#'"]|[<>&\0-\x1f\x85\u2028\u2029]""")
+_ANNOTATIONS = ("branch", "mutations", "support")
 
 
 def write_multiqc(path: Path, run: Run, measures: list[Measure], name: str) -> None:
-    """Each run gets a section of its own, so that cells of the same name in two runs don't replace each other."""
-    key = "scarbor_stream_" + hashlib.sha256(json.dumps([name, run.cells]).encode()).hexdigest()[:8]
-    headers: dict[str, dict[str, Any]] = {}
-    columns: dict[str, list[Any]] = {}
-    for column in filter(run.has, ("type", "clone")):
-        headers[column], columns[column] = {"title": column.capitalize(), "scale": False}, run.cells[column]
+    """Each run gets a section of its own, so that cells of the same name in two runs don't replace each other.
+
+    It is a table because MultiQC trims the names in a JSON file, and then merges cells such as a.sorted and a.dedup.
+    """
+    digest = hashlib.sha256(name.encode("utf-8", "replace") + (run.folder / "cells.tsv").read_bytes())
+    key = f"scarbor_stream_{digest.hexdigest()[:8]}"
+    columns = {column: run.cells[column] for column in ("type", "clone") if run.has(column)}
+    headers: dict[str, dict[str, Any]] = {column: {"title": column.capitalize(), "scale": False} for column in columns}
     for measure in measures:
-        digits = 3 if measure.column == "mean_depth" and measure.median < 1 else 1
-        whole = not measure.is_share and measure.column != "mean_depth"
-        style = {"min": 0, "format": f"{{:,.{0 if whole else digits}f}}", "scale": "Blues"}
+        digits = 0 if measure.is_count else 3 if measure.column == "mean_depth" and measure.median < 1 else 1
+        style = {"min": 0, "format": f"{{:,.{digits}f}}", "scale": "Blues"}
         style |= {"max": 100, "suffix": "%"} if measure.is_share else {}
         headers[measure.column] = {"title": measure.title, "description": measure.meaning} | style
         values = (measure.values * (100 if measure.is_share else 1)).tolist()
-        columns[measure.column] = [None if math.isnan(value) else round(value, 6) for value in values]
-    content = {
+        columns[measure.column] = ["" if math.isnan(value) else f"{value:.12g}" for value in values]
+    settings = {
         "id": key,
         "parent_id": "scarbor_stream",
         "parent_name": "scarbor-stream",
         "parent_description": "Somatic SNVs and cell trees from single-cell DNA sequencing.",
-        "section_name": f"{escape(name)} ({run.command})",
-        "description": f"Quality figures of {run.n_cells:,} cells.",
+        "section_name": f"{_as_html(name)} ({run.command})",
+        "description": f"Quality figures of {counted(run.n_cells, 'cell')}.",
         "plot_type": "table",
-        "pconfig": {"id": f"{key}_cells", "title": "scarbor-stream: cells", "col1_header": "Cell"},
+        "file_format": "tsv",
+        "pconfig": {"id": f"{key}_cells", "title": "scarbor-stream: cells"},
         "headers": headers,
-        "data": {
-            cell: {column: values[row] for column, values in columns.items() if values[row] is not None}
-            for row, cell in enumerate(run.cells["cell"])
-        },
     }
-    path.write_text(json.dumps(content) + "\n", "utf-8")
+    rows = [("Cell", *columns), *zip(map(_as_html, run.cells["cell"]), *columns.values(), strict=True)]
+    with path.open("w", encoding="utf-8", errors="replace") as file:
+        file.writelines(
+            f"# {setting}: {json.dumps(value, ensure_ascii=False)}\n" for setting, value in settings.items()
+        )
+        file.writelines("\t".join(row) + "\n" for row in rows)
+
+
+def _as_html(name: str) -> str:
+    """MultiQC pastes names into its page as they are. Character references keep them text, in a spreadsheet too."""
+    return _SPECIAL.sub(lambda match: f"&#{ord(match[0])};", name)
 
 
 def write_nexus(path: Path, run: Run) -> None:
     """Annotations are [&key=value] comments before each branch length, as FigTree and iTOL read them."""
     tree, n = run.tree, run.tree.n_leaves
     names = ["'" + name.replace("'", "''") + "'" for name in run.leaves]
-    texts = {column: column for column in ("type", "clone") if run.has(column)} | run.labels
+    columns = [*filter(run.has, ("type", "clone")), *run.labels.values()]
+    texts = {column + "_label" * (column in _ANNOTATIONS): column for column in columns}
 
     def annotated(node: int) -> str:
         notes = [f"branch={run.branches[node]}"] * (run.command != "refine")

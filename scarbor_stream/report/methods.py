@@ -35,16 +35,19 @@ def _program(run: Run) -> str:
 
 
 def _repair(run: Run) -> list[str]:
-    fitted = run.summary["fitted"]
+    fitted, given = run.summary["fitted"], run.summary["parameters"]
+    rates = [
+        f"{'fitted as' if given.get(name) is None else 'set to'} {fitted[name]:.1%}"
+        for name in ("false_positive_rate", "false_negative_rate")
+    ]
     return [
         f"A genotype matrix of {counted(run.n_sites, 'site')} in {counted(run.n_cells, 'cell')} was refined with "
         f"{_program(run)}, which builds on BEAM [beam].",
         "In two rounds, a tree of the cells was inferred from the matrix, and each entry's posterior probability "
         "of being mutated was computed on that tree.",
-        f"The rates of false positives ({fitted['false_positive_rate']:.1%}) and false negatives "
-        f"({fitted['false_negative_rate']:.1%}) were fitted to the data.",
-        "Missing calls were imputed and others corrected where the posterior of the new value reached "
-        f"{run.summary['parameters']['threshold']:g}, and cells were grouped into clones by their place in the tree.",
+        f"The rate of false positives was {rates[0]}, and that of false negatives {rates[1]}.",
+        "Missing calls were imputed and others corrected where the posterior of the new value was above "
+        f"{given['threshold']:g}, and cells were grouped into clones by their place in the tree.",
     ]
 
 
@@ -83,8 +86,8 @@ def _cell_tree(run: Run) -> list[str]:
     sentences = [model]
     if run.command == "lineage":
         sentences.append(
-            "Following SCuPhr [scuphr], candidate sites were phased against nearby heterozygous sites of the bulk "
-            "sample wherever read pairs covered both, to tell mutations from amplification errors."
+            "Following SCuPhr [scuphr], candidate sites were phased against nearby germline heterozygous sites "
+            "wherever read pairs covered both, to tell mutations from amplification errors."
         )
     if given.get("tree"):
         sentences.append("The tree of the cells was given.")
@@ -97,8 +100,12 @@ def _cell_tree(run: Run) -> list[str]:
 
 
 def _clustering(run: Run) -> list[str]:
+    if not run.n_clones:
+        return ["The data were too few to cluster the cells, so the reads of all cells were pooled."]
+    number = "was given" if run.summary["parameters"].get("clones") else "was chosen from the data"
     return [
         "Following SECEDO [secedo], cells were compared by the alleles of their overlapping reads at informative "
-        f"sites, and grouped by spectral clustering into {counted(len(run.leaves), 'clone')}.",
-        "Each clone was genotyped from the pooled reads of its cells.",
+        "sites, and divided by spectral clustering.",
+        f"The groups were refined with a mixture model into {counted(run.n_clones, 'clone')}; that number {number}.",
+        "The clones were genotyped on their tree from the pooled reads of their cells.",
     ]

@@ -29,6 +29,14 @@ _FITTED = {
     "shared_variant_rate": "Variants per base that all cells share",
     "loss_of_heterozygosity": "Share of variants that lose heterozygosity",
     "fdr_threshold": "Highest chance of no variant that passes --fdr",
+    "phase_switch": "Chance that a fragment shows the wrong haplotype",
+    "urn_dropout": "Site-pair model: dropout of each haplotype",
+    "urn_error": "Site-pair model: chance that one copying changes either base",
+    "urn_mutation": "Site-pair model: prior odds of a mutation",
+    "urn_carriers_a": "Site-pair model: Beta prior of the share of carriers, first shape",
+    "urn_carriers_b": "Site-pair model: Beta prior of the share of carriers, second shape",
+    "groups_from_overlaps": "Groups that spectral clustering found, before the mixture model",
+    "clustering_sites": "Sites used for clustering",
     "false_positive_rate": "Chance that an unmutated entry was called as mutated",
     "false_negative_rate": "Chance that a mutated entry was called as unmutated",
     "doublet_rate": "Share of cells that are doublets",
@@ -45,7 +53,7 @@ def draw(folder: Path, out: Path, name: str) -> None:
     (out / "tree.svg").write_text(tree_svg := figure.svg(), "utf-8")
     figure.save_png(out / "tree.png")
     write_nexus(out / "tree.nex", run)
-    write_multiqc(out / "cells_mqc.json", run, measures, name)
+    write_multiqc(out / "cells_mqc.tsv", run, measures, name)
 
     summary, spectrum = run.summary, run.summary.get("spectrum", {})
     environment = jinja2.Environment(
@@ -64,7 +72,8 @@ def draw(folder: Path, out: Path, name: str) -> None:
         concerns=prose.concerns(run, measures),
         tree_svg=tree_svg,
         tree_caption=prose.tree_caption(run, genotypes),
-        embedding=_embedded(charts.embedding_figure(run)) if run.has("embedding_1") else None,
+        embedding=_embedded(charts.embedding_figure(run)) if run.has("embedding_1") and run.n_clones else None,
+        most_dots=charts.MOST_DOTS,
         quality=_embedded(charts.quality_figure(run, measures)),
         as_bars=run.n_cells <= charts.MOST_BARS,
         plotted=charts.plotted(measures),

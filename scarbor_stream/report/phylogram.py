@@ -19,10 +19,12 @@ def has_lengths(run: Run) -> bool:
     return bool(run.n_sites and run.tree.lengths.sum() > (0.01 if run.lengths_are_mutations else 0))
 
 
-def _shortened(run: Run, lengths: Floats) -> tuple[Floats, list[int]]:
+def drawn_lengths(run: Run) -> tuple[Floats, list[int]]:
     """A branch full of germline or clonal variants would leave no room for the rest. Also returns which are cut."""
-    tree, cuts = run.tree, list[int]()
-    longest = np.argsort(-lengths, kind="stable")[:2].tolist() if has_lengths(run) else []
+    tree, lengths, cuts = run.tree, run.tree.lengths.clip(0), list[int]()
+    if not has_lengths(run):  # a star, since any other shape would mislead
+        return (np.arange(tree.n_nodes) < tree.n_leaves).astype(float), []
+    longest = np.argsort(-lengths, kind="stable")[:2].tolist()
     for count in range(1, len(longest) + 1):
         nodes, others = longest[:count], lengths.copy()
         others[nodes] = 0
@@ -49,11 +51,9 @@ class Phylogram:
         self.y[tree.leaf_order()] = top + row * (np.arange(tree.n_leaves) + 0.5)
         for node, (first, second) in enumerate(tree.children.tolist(), tree.n_leaves):
             self.y[node] = (self.y[first] + self.y[second]) / 2
-        star = (np.arange(tree.n_nodes) < tree.n_leaves).astype(float)  # without mutations, any shape would mislead
         if not has_lengths(run):
             self.y[-1] = (top + self.bottom) / 2
-        lengths = tree.lengths.clip(0) if has_lengths(run) else star
-        lengths, self.cuts = _shortened(run, lengths)
+        lengths, self.cuts = drawn_lengths(run)
         depths = tree.sum_down(lengths)
         has_counts = row >= 9 and run.mutations[: tree.n_leaves].max() >= 0.5
         for_counts = text_width(_count(run.mutations[: tree.n_leaves].max()), _COUNT_SIZE) + 3 if has_counts else 0
@@ -111,7 +111,7 @@ class Phylogram:
         return bool(marks)
 
     def _counts(self, canvas: Canvas) -> None:
-        """Each goes above or below its branch, or after a leaf, if it touches nothing there."""
+        """Each goes above, below or after its branch, if it touches nothing there."""
         run, sizes = self.run, self.run.tree.sizes()
         wanted = np.flatnonzero((run.mutations >= 0.5) & (sizes * self.row >= 9))
         for node in wanted[np.argsort(-run.mutations[wanted], kind="stable")][:_MOST_COUNTS].tolist():
@@ -120,13 +120,13 @@ class Phylogram:
             places = [((start + end) / 2, -7.5), (end - half - 3, -7.5), (end - half + 2, -8.5)]
             places = [(max((start + end) / 2, half), -11.5)] if node in self.cuts else places
             places += [(x, -rise) for x, rise in places]
-            if node < run.tree.n_leaves:
-                places = [(end + half + 2, 0), *places]
+            is_leaf = node < run.tree.n_leaves
+            places = [(end + half + 2, 0), *places] if is_leaf else [*places, (end + half + 5, 0)]
             for x, rise in places:
                 y = self.y[node] + rise
                 if self._is_free(x - half, y - 4, x + half, y + 4):
                     self._take(x - half - 1, y - 6, x + half + 1, y + 6)
-                    if not rise:
+                    if is_leaf and not rise:
                         canvas.add(Lines([(x - half + 1, y, x + half, y)], "#ffffff", 2))
                     canvas.add(Text(x, y, label, _COUNT_SIZE, "middle", _COUNT_COLOUR))
                     break

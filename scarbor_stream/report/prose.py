@@ -5,8 +5,8 @@ from collections import Counter
 import numpy as np
 
 from scarbor_stream.report.colours import NO_VALUE, natural
-from scarbor_stream.report.genotypes import NO_BRANCH, Genotypes
-from scarbor_stream.report.phylogram import FAIR_SUPPORT, has_lengths
+from scarbor_stream.report.genotypes import NO_BRANCH, Genotypes, State
+from scarbor_stream.report.phylogram import FAIR_SUPPORT, drawn_lengths, has_lengths
 from scarbor_stream.report.quality import Measure, outliers_of
 from scarbor_stream.report.results import Run
 from scarbor_stream.report.tree_figure import MOST_NAMES, cells_per_row
@@ -28,8 +28,8 @@ def headline(run: Run) -> str:
     if run.command == "refine":
         return f"{counted(run.n_sites, 'site')} refined in {cells}"
     variants = counted(run.n_sites, "SNV") if run.n_sites else "no SNV"
-    if run.command == "cluster":
-        return f"{counted(len(run.leaves), 'clone')} and {variants} in {cells}"
+    if run.command == "cluster" and run.n_clones:
+        return f"{counted(run.n_clones, 'clone')} and {variants} in {cells}"
     return f"{variants[0].upper()}{variants[1:]} in {cells}"
 
 
@@ -45,6 +45,9 @@ def findings(run: Run, measures: list[Measure]) -> list[str]:
         return [f"No position has usable reads in the {samples(run)}."]
     if germline := summary["filters"].get("sites", {}).get("germline"):
         sentences.append(f"The filters set aside {counted(germline, 'germline variant')}.")
+    if phasing := summary.get("phasing"):
+        candidates = counted(phasing["candidates"], "candidate site")
+        sentences.append(f"Reads link {phasing['phased']:,} of {candidates} to a germline heterozygous site.")
     sentences += _clones(run)
     n, placed = len(run.leaves), run.mutations.sum()
     if run.n_sites and placed >= 0.5 and n > 2:
@@ -52,6 +55,7 @@ def findings(run: Run, measures: list[Measure]) -> list[str]:
         shared = placed - trunk - private
         shares = {f"in all {kind}s": trunk, "in a clade": shared, f"in a single {kind}": private}
         parts = [f"{count:,.0f} {where}" for where, count in shares.items() if count > 0.5]
+        parts[:1] = [part.replace(" in ", " of the variants in ", 1) for part in parts[:1]]
         sentences += [f"The tree places about {joined(parts)}."] * bool(parts)
     if recurrent := summary.get("recurrent"):
         sentences.append(f"At {counted(recurrent, 'site')} the carriers fit no single branch.")
@@ -117,10 +121,8 @@ def tree_caption(run: Run, genotypes: Genotypes) -> str:
         parts = ["No mutation lies on the tree, so it is drawn unresolved."]
     else:
         unit = "expected numbers of mutations" if run.lengths_are_mutations else "distances"
-        parts = [
-            f"The tree is rooted at the unmutated genome, on the left. Branch lengths are {unit}; "
-            "a branch with a break is shortened."
-        ]
+        cut = "; a branch with a break is shortened" * bool(drawn_lengths(run)[1])
+        parts = [f"The tree is rooted at the unmutated genome, on the left. Branch lengths are {unit}{cut}."]
         if run.mutations.max() >= 0.5:
             parts.append("Blue numbers count the mutations on a branch, where there is room.")
         if run.tree.support is not None and np.isfinite(run.tree.support).any():
@@ -132,12 +134,16 @@ def tree_caption(run: Run, genotypes: Genotypes) -> str:
         )
         if (genotypes.branches == NO_BRANCH).any():
             parts.append("Sites without a branch come last.")
-        if genotypes.before is None:
-            parts.append(f"Pale entries are imputed: they rest on the other {kind}s, not on reads of that allele.")
-        else:
+        if genotypes.before is not None:
             parts.append("The left matrix is as given and the right one as repaired, in the same order.")
+        elif (genotypes.states > State.MISSING).any():
+            parts.append(f"Pale entries are imputed: they rest on the other {kind}s, not on reads of that allele.")
     if shown < run.n_sites:
         parts.append(f"An even sample of {shown:,} of the {run.n_sites:,} sites is shown; the counts are of all sites.")
+    if kind == "clone" and run.n_clones:
+        parts.append(
+            "Each clone's number of cells is given as n." + " Wide bars divide them by label." * (len(run.tracks) > 1)
+        )
     if pooled > 1:
         parts.append(f"Each row of pixels is the mean colour of {pooled} neighbouring {kind}s.")
     if len(run.leaves) > MOST_NAMES:

@@ -10,16 +10,20 @@ from scarbor_stream.report.results import Run
 DEVIATIONS = 3.5  # from the median, in robust standard deviations
 # For columns of cells.tsv: the title, whether it is a share, and its meaning.
 COLUMNS = {
-    "reads": ("Reads", False, "Reads that were used"),
+    "reads": ("Reads", False, "The number that passed the filters"),
     "mean_depth": ("Mean depth", False, "Reads per position, over the positions that any sample covers"),
-    "breadth": ("Breadth", True, "Share of those positions with a read"),
+    "breadth": ("Breadth", True, "Share of the covered positions at which this cell has a read"),
     "dropout": ("Dropout", True, "Fitted chance that one allele of a heterozygous site is not amplified"),
+    "site_reads": ("Informative reads", False, "Reads at the sites that were used for clustering"),
+    "confidence": ("Confidence", True, "Posterior probability of the cell's clone"),
     "missing": ("Missing calls", False, "Sites without a call in the matrix that was given"),
     "false_negatives": ("False negatives", False, "Calls corrected to mutated"),
     "false_positives": ("False positives", False, "Calls corrected to unmutated"),
     "mutations": ("Mutations", False, "Sites at which the cell is called as mutated"),
     "doublet_probability": ("Doublet probability", True, "Posterior probability of being two cells"),
 }
+_SITE_BREADTH = ("Breadth", True, "Share of the candidate sites with a read")
+_PROBABILITIES = ("confidence", "doublet_probability")
 
 
 @dataclass(frozen=True)
@@ -35,8 +39,12 @@ class Measure:
         if np.isnan(value):
             return "NA"
         if self.is_share:
-            return f"{100 * value:.1f}%" if self.column == "doublet_probability" else f"{100 * value:.3g}%"
-        return f"{value:,.0f}" if value >= 100 or self.column != "mean_depth" else f"{value:.3g}"
+            return f"{100 * value:.1f}%" if self.column in _PROBABILITIES else f"{100 * value:.3g}%"
+        return f"{value:,.0f}" if value >= 100 or self.is_count else f"{value:.3g}"
+
+    @property
+    def is_count(self) -> bool:
+        return not self.is_share and self.column != "mean_depth"
 
     @property
     def median(self) -> float:
@@ -47,8 +55,9 @@ def measures_of(run: Run) -> list[Measure]:
     found = {column: run.numbers(column) for column in COLUMNS if run.has(column)}
     if "dropout" in found:  # without reads, it is only the model's first guess
         found["dropout"][found["breadth"] == 0] = np.nan
+    columns = COLUMNS | ({"breadth": _SITE_BREADTH} if run.command == "cluster" else {})
     return [
-        Measure(column, *COLUMNS[column], values, _outliers(column, values, run.n_sites))
+        Measure(column, *columns[column], values, _outliers(column, values, run.n_sites))
         for column, values in found.items()
         if np.isfinite(values).any()
     ]
@@ -56,14 +65,10 @@ def measures_of(run: Run) -> list[Measure]:
 
 def _outliers(column: str, values: Floats, sites: int) -> Bools:
     """Unusual among these cells, and far enough from the median to matter. Only depth can be too high as well."""
-    if not np.isfinite(values).any():
-        return np.zeros(len(values), bool)
-    median = np.nanmedian(values)
-    if column in ("mean_depth", "breadth"):
-        if median == 0:
-            return np.asarray(values == 0) & bool(np.nanmax(values) > 0)
+    median = np.nanmedian(values) if np.isfinite(values).any() else np.nan
+    if column in ("mean_depth", "breadth") and median > 0:
         excess, matters = -np.log2(np.maximum(values / median, 1e-9)), 1.0 if column == "mean_depth" else 0.4
-    elif column in ("dropout", "missing"):
+    elif column in ("dropout", "missing") and median >= 0:
         excess, matters = (values - median) / (1 if column == "dropout" else max(sites, 1)), 0.15
     else:
         return np.zeros(len(values), bool)

@@ -49,6 +49,10 @@ class Run:
         return int(self.summary["counts"]["sites"] if self.command == "refine" else self.summary["pass"])
 
     @property
+    def n_clones(self) -> int:
+        return len(set(self.cells["clone"]) - set(NO_VALUE))
+
+    @property
     def lengths_are_mutations(self) -> bool:
         return bool(np.allclose(self.tree.lengths, self.mutations, 1e-3, 1e-3))
 
@@ -91,17 +95,21 @@ class Run:
             tracks.append(Track("Type", [keys.get(kind, NEUTRAL) for kind in self.cells["type"]], list(keys.items())))
         if doublets := set(self.doublets):
             marks = [INK if row in doublets else "#ffffff" for row in range(self.n_cells)]
-            tracks.append(Track("Doublet", marks, [("likely two cells", INK)]))
+            tracks.append(Track("Doublet", marks, [("likely two cells", INK)], is_flag=True))
         return tracks
 
 
 def read_table(path: Path) -> Table:
     """The columns of a table that `write_table` wrote."""
     with reading(path), path.open(encoding="utf-8", newline="") as file:
-        header, *rows = ([plain_text(field) for field in row] for row in csv.reader(file, delimiter="\t"))
-    if not rows or any(len(row) != len(header) for row in rows):
-        raise InputError(f"{path} is cut short or was edited. Restore it, or run the analysis again.")
-    return {name: list(column) for name, *column in zip(header, *rows, strict=True)}
+        rows = [[plain_text(field) for field in row] for row in csv.reader(file, delimiter="\t")]
+    if len(rows) < 2 or any(len(row) != len(rows[0]) for row in rows):
+        raise _edited(path)
+    return {name: list(column) for name, *column in zip(*rows, strict=True)}
+
+
+def _edited(path: Path) -> InputError:
+    return InputError(f"{path} is cut short, edited or of another run. Restore it, or run the analysis again.")
 
 
 def read_run(folder: Path) -> Run:
@@ -116,8 +124,13 @@ def read_run(folder: Path) -> Run:
         ends = [(name, name) for name in leaves]
         for left, right in tree.children.tolist():
             ends.append((ends[left][0], ends[right][1]))
+        if set(ends) != set(row_of):
+            raise _edited(folder / "branches.tsv")
         branches = [table["branch"][row_of[pair]] for pair in ends]
         mutations = np.array([float(table["mutations"][row_of[pair]]) for pair in ends])
     sizes = tree.sizes()[tree.children]
     tree = replace(tree, children=np.where(sizes[:, :1] < sizes[:, 1:], tree.children[:, ::-1], tree.children))
-    return Run(folder, summary, read_table(folder / "cells.tsv"), tree, leaves, branches, mutations)
+    cells = read_table(folder / "cells.tsv")
+    if summary["command"] != "cluster" and sorted(cells["cell"]) != sorted(leaves):
+        raise _edited(folder / "cells.tsv")
+    return Run(folder, summary, cells, tree, leaves, branches, mutations)

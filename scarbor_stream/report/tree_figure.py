@@ -39,7 +39,7 @@ def tree_figure(run: Run, genotypes: Genotypes) -> Canvas:
     n, order = len(run.leaves), run.tree.leaf_order()
     row = min(max(440 / n, 11.5), 40) if n <= MOST_NAMES else 640 / n
     height, panels = row * n, 1 if genotypes.before is None else 2
-    tracks = [track for track in run.tracks if run.leaf_kind == "cell" or track.title != "Doublet"]
+    tracks = [track for track in run.tracks if run.leaf_kind == "cell" or (run.n_clones and not track.is_flag)]
     titles = [shortened(track.title, 100, 10) for track in tracks]
     top = _MARGIN + max([10 + 16 * panels, *(text_width(title, 10) + 6 for title in titles)])
 
@@ -52,11 +52,11 @@ def tree_figure(run: Run, genotypes: Genotypes) -> Canvas:
         canvas.add(Text(x + 5, top + height / 2, f"{n:,} {run.leaf_kind}s", 11, "middle", MUTED, upward=True))
         x += 16
     for track, title in zip(tracks, titles, strict=True):
-        width = 36 if run.leaf_kind == "clone" and track is not tracks[0] else 11
+        width: float = 36 if run.leaf_kind == "clone" and track is not tracks[0] else 11
         canvas.add(Text(x + width / 2, top - 5, title, 10, upward=True))
         if run.leaf_kind == "clone":
             _shares(canvas, run, track, Box(x, top, width, height, ""))
-        elif track.title == "Doublet":  # too few to show in a mean colour
+        elif track.is_flag:  # too few to show in a mean colour
             marked = (i for i, leaf in enumerate(order) if track.colours[run.cell_of_leaf[leaf]] == track.keys[0][1])
             canvas.add(*(Box(x, top + i * row, width, max(row, 1), track.keys[0][1]) for i in marked))
         else:
@@ -81,7 +81,8 @@ def tree_figure(run: Run, genotypes: Genotypes) -> Canvas:
     if has_support:
         y = canvas.legend(indent, y, "Support", [(label, fill) for label, _, fill in SUPPORT], dots=True)
     for track, title in zip(tracks, titles, strict=True):
-        y = canvas.legend(indent, y, title, track.keys)
+        if run.leaf_kind == "cell" or track is not tracks[0]:  # clones are named beside their colours
+            y = canvas.legend(indent, y, title, track.keys)
     canvas.height = y - 6
     return canvas
 
@@ -93,7 +94,7 @@ def _names(canvas: Canvas, run: Run, order: list[int], x: float, top: float, row
         short = [shortened(name, width, size) for name in names]
         if len(set(short)) == len(short):
             break
-    if run.leaf_kind == "clone":
+    if run.leaf_kind == "clone" and run.n_clones:
         cells = Counter(run.cells["clone"])
         short = [f"{text} (n = {cells[name]:,})" for text, name in zip(short, names, strict=True)]
     canvas.add(*(Text(x, top + row * (i + 0.5), name, size) for i, name in enumerate(short)))
