@@ -90,6 +90,13 @@ class SiteStates:
         self.weights = self.weights * change
         return float((np.log(change @ joint) + peak).sum(dtype=float))
 
+    def expect_mutations(self) -> None:
+        """Move the weight of low shares in all clones to mutations of single clones."""
+        low, high = self.shares.min(axis=1), self.shares.max(axis=1)
+        between, private = (high > 0.1) & (high < 0.45), (high == 0.5) & (low < 0.1)
+        moved = 0.8 * self.weights * between
+        self.weights = self.weights - moved + private * moved.sum() / max(private.sum(), 1)
+
     def drop_rare(self, sites: int) -> None:
         kept = (self.weights * sites >= RARE_STATE) | (np.argsort(np.argsort(-self.weights)) < FEW_STATES)
         self._use(self.shares[kept], self.weights[kept])
@@ -132,8 +139,8 @@ class Mixture:
         self.states.learn(self.counts, 30)
         self.states.drop_rare(self.counts.shape[2])
 
-    def sweep(self) -> Assignment:
-        """Draw each cell's clone anew."""
+    def sweep(self, *, learn: bool = True) -> Assignment:
+        """Draw each cell's clone anew, and `learn` the states' weights."""
         cells, labels = len(self.labels), self.labels
         chances = np.zeros((cells, self.clones))
         prior = np.log((np.bincount(labels, minlength=self.clones) + 1) / (cells + self.clones))
@@ -150,7 +157,13 @@ class Mixture:
             self.counts += clone_counts(rows, labels[members], self.clones)
         # P(reads) = P(reads, labels) / P(labels | reads), for any labels.
         drawn = np.log(np.maximum(chances[np.arange(cells), labels], 1e-12))
-        return Assignment(chances, self.states.learn(self.counts, 4) + float((prior[labels] - drawn).sum()))
+        return Assignment(chances, self.states.learn(self.counts, 4 * learn) + float((prior[labels] - drawn).sum()))
+
+    def coax(self, sweeps: int) -> None:
+        """Sweep as if the clones were real. Weights fitted to a poor start would let a faint division melt away."""
+        self.states.expect_mutations()
+        for _ in range(sweeps):
+            self.sweep(learn=False)
 
     def settle(self, most: int, tolerance: float) -> float:
         """Sweep until two sweeps add less than `tolerance` to the evidence, which is returned."""

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from scarbor_stream.arrays import Bools, Floats, Ints
-from scarbor_stream.model.clone_mixture import Assignment, Mixture, carrier_distances, clone_counts, single_evidence
+from scarbor_stream.model.clone_mixture import Mixture, carrier_distances, clone_counts, single_evidence
 from scarbor_stream.model.clone_reads import ALT, REF, CellReads
 from scarbor_stream.model.cluster_loci import subclonal_odds
 from scarbor_stream.model.cluster_spectral import excess_embedding, overlap_groups
@@ -19,6 +19,7 @@ LEAST_COVERAGE = 9  # the paper's, for each part of a split
 PAPER_CELLS = 500  # the paper's smallest group; here it bounds only the recursion on overlaps
 LEAST_GAIN = 20.0  # in log likelihood, for a split; and this much more for each cell:
 GAIN_PER_CELL = 0.02
+COAXING_SWEEPS = 16
 SAME_GROUP = 0.85  # the share of cells in common at which a group is not tested again
 
 
@@ -128,24 +129,31 @@ class CloneSearch:
         kept[0] |= self.controls.any()
         return _renumbered(drawn.chances[:, kept].argmax(axis=1))
 
-    def _test(self, matrix: sparse.csr_array, sides: Ints, *, quick: bool) -> Split:
-        """Refine a division of the group, and weigh it against none. `quick` stops once it is clearly real."""
+    def _test(self, matrix: sparse.csr_array, sides: Ints, *, quick: bool = False, coax: int = 0) -> Split:
+        """Refine a division of a group, and weigh it against none. `quick` stops once it is clearly real."""
         if not matrix.shape[1] or sides.min() == sides.max():
             return Split(-np.inf, sides)
         needed = _needed(len(sides))
         bar = single_evidence(matrix, self.error) + needed
         mixture = Mixture(matrix, sides, self.error, self.rng, 6)
-        drawn: Assignment = mixture.sweep()
+        if coax:
+            mixture.coax(coax)
+        drawn = mixture.sweep()
         if not quick or drawn.evidence < bar + 2 * needed:
             mixture.settle(20, needed / 8)
             drawn = mixture.average(3)
-        return Split(drawn.evidence - bar, drawn.labels)
+        small = not quick and np.bincount(drawn.labels, minlength=2).min() < self.least_cells
+        return Split(min(drawn.evidence - bar, 0) if small else drawn.evidence - bar, drawn.labels)
 
     def _split(self, members: Bools) -> Split:
-        """Start from a cut of the leading component."""
+        """Start from the best cut of the leading component. If that fails, halve it and try for longer."""
         group = self._group(members)
         axis = excess_embedding(group.matrix, group.weights, self.error, 1, self.rng)[:, 0]
-        return self._test(group.matrix, _two_means(axis), quick=False)
+        first = self._test(group.matrix, _two_means(axis))
+        if first.margin > 0:
+            return first
+        second = self._test(group.matrix, (axis > np.median(axis)).astype(int), coax=COAXING_SWEEPS)
+        return second if second.margin > 0 or not np.ptp(first.sides) else first
 
     def _free(self, labels: Ints) -> range:
         """The clones that may be split."""
@@ -160,7 +168,7 @@ class CloneSearch:
             if group.sum() < 2 * self.least_cells or _among(group, self._whole):
                 continue
             split = self._split(group)
-            if split.margin > 0 and np.bincount(split.sides, minlength=2).min() >= self.least_cells:
+            if split.margin > 0:
                 labels[np.flatnonzero(group)[split.sides == 1]] = labels.max() + 1
                 waiting += [clone, int(labels.max())]
             else:
@@ -175,9 +183,9 @@ class CloneSearch:
         pairs = {(min(a, b), max(a, b)) for a, b in enumerate(distances.argmin(axis=1).tolist()) if a != b}
         return sorted(pairs, key=lambda pair: (distances[pair], pair))
 
-    def _pair_margin(self, labels: Ints, pair: tuple[int, int], *, quick: bool) -> float:
+    def _pair_margin(self, labels: Ints, pair: tuple[int, int]) -> float:
         group = np.isin(labels, pair)
-        return self._test(self._group(group).matrix, (labels[group] == pair[1]).astype(int), quick=quick).margin
+        return self._test(self._group(group).matrix, (labels[group] == pair[1]).astype(int), quick=True).margin
 
     def _merged(self, labels: Ints) -> Ints:
         """Merge neighbours whose division would not be made."""
@@ -185,7 +193,7 @@ class CloneSearch:
             group = np.isin(labels, pair)
             if _among(group, self._apart):
                 continue
-            if self._pair_margin(labels, pair, quick=True) <= 0:
+            if self._pair_margin(labels, pair) <= 0:
                 return self._merged(_joined(labels, pair))
             self._apart.append(group)
         return labels
@@ -193,7 +201,7 @@ class CloneSearch:
     def _forced(self, labels: Ints, clones: int) -> Ints:
         """Make the cheapest merges or the best splits until there are that many clones."""
         while labels.max() + 1 > clones:
-            margins = {pair: self._pair_margin(labels, pair, quick=True) for pair in self._neighbours(labels)}
+            margins = {pair: self._pair_margin(labels, pair) for pair in self._neighbours(labels)}
             labels = _joined(labels, min(margins, key=margins.__getitem__))
         splits: dict[int, tuple[float, Ints]] = {}
         while labels.max() + 1 < clones:

@@ -1,16 +1,14 @@
 """Spectral clustering of cells: SECEDO's, on read overlaps, and one on each cell's excess of ALT reads."""
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
+from scipy.cluster.vq import kmeans, vq
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
-from sklearn.cluster import KMeans
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.mixture import GaussianMixture
 
 from scarbor_stream.arrays import Floats, Ints
+from scarbor_stream.logspace import log_sum_exp
 from scarbor_stream.model.clone_reads import CellReads
 from scarbor_stream.model.cluster_loci import informative, subclonal_odds
 from scarbor_stream.model.overlaps import OverlapModel, Similarity
@@ -18,6 +16,7 @@ from scarbor_stream.model.overlaps import OverlapModel, Similarity
 EIGENVECTORS = 6
 MOST_GROUPS = 4
 GAP_RATIO = 0.75
+EM_STEPS = 10
 DENSE_CELLS = 48  # up to here a full decomposition is quicker, and Lanczos' method may break down
 PROBED_CELLS = 16
 
@@ -55,23 +54,35 @@ def laplacian_embedding(similarity: Similarity, cells: int, rng: np.random.Gener
     return leading_eigenvectors(times, cells, EIGENVECTORS, rng)[:, 1:]
 
 
-def groups_in(embedding: Floats, seed: int) -> Ints:
+def mixture_bic(points: Floats, labels: Ints) -> float:
+    """The BIC of a mixture of Gaussians, fitted by EM from these groups.
+
+    Importing scikit-learn for this would take a third of a run's time.
+    """
+    (size, dimensions), components = points.shape, int(labels.max()) + 1
+    shares = np.eye(components)[:, labels]
+    for _ in range(EM_STEPS):
+        sizes = shares.sum(axis=1) + 1e-9
+        offsets = points - (shares @ points / sizes[:, None])[:, None]
+        spread = (offsets * shares[:, :, None]).mT @ offsets / sizes[:, None, None] + 1e-6 * np.eye(dimensions)
+        distances = (offsets @ np.linalg.inv(spread) * offsets).sum(axis=2)
+        joint = (np.log(sizes / size) - np.linalg.slogdet(2 * np.pi * spread)[1] / 2)[:, None] - distances / 2
+        each = log_sum_exp(joint, axis=0)
+        shares = np.exp(joint - each)
+    parameters = components * (dimensions + 1) * (dimensions + 2) // 2 - 1
+    return float(parameters * np.log(size) - 2 * each.sum())
+
+
+def groups_in(embedding: Floats, rng: np.random.Generator) -> Ints:
     """The paper's rule: one group if BIC prefers one Gaussian; otherwise k-means, with k from the gaps in inertia."""
-    points, counts = embedding * np.sqrt(len(embedding)), range(2, MOST_GROUPS + 1)
-
-    def criterion(components: int) -> float:
-        mixture = GaussianMixture(components, tol=1e-2, max_iter=20, init_params="k-means++", random_state=seed)
-        return float(mixture.fit(points).bic(points))
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        single = criterion(1)
-        if not any(criterion(count) < single for count in counts):
-            return np.zeros(len(points), int)
-        fits = [KMeans(count, n_init=2, random_state=seed).fit(points) for count in counts]
-    gaps = np.r_[0, -np.diff([points.var(axis=0).sum() * len(points), *(fit.inertia_ for fit in fits)])]
-    labels: Ints = fits[np.flatnonzero(gaps[1:] >= GAP_RATIO * gaps[:-1]).max(initial=0)].labels_
-    return labels
+    points = embedding * np.sqrt(len(embedding))
+    centres = [kmeans(points, count, 3, 1e-3, seed=int(rng.integers(2**31)))[0] for count in range(1, MOST_GROUPS + 1)]
+    labels, distances = zip(*(vq(points, centre) for centre in centres), strict=True)
+    gaps = np.r_[0, -np.diff(np.square(distances).sum(axis=1))]
+    single = mixture_bic(points, labels[0])
+    split = any(mixture_bic(points, groups) < single for groups in labels[1:])
+    chosen: Ints = labels[split * (1 + np.flatnonzero(gaps[1:] >= GAP_RATIO * gaps[:-1]).max(initial=0))]
+    return chosen
 
 
 def overlap_groups(reads: CellReads, cells: int, error: float, rng: np.random.Generator) -> Ints:
@@ -80,7 +91,7 @@ def overlap_groups(reads: CellReads, cells: int, error: float, rng: np.random.Ge
     if not len(reads.site) or cells <= 2 * EIGENVECTORS:
         return np.zeros(cells, int)
     embedding = laplacian_embedding(Similarity(reads, cells, OverlapModel()), cells, rng)
-    return groups_in(embedding, int(rng.integers(2**31)))
+    return groups_in(embedding, rng)
 
 
 def excess_embedding(

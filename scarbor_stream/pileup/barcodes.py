@@ -21,6 +21,7 @@ from scarbor_stream.progress import progress
 log = logging.getLogger(__name__)
 
 ENOUGH_READS = 500_000  # without a match, to give up
+FIRST_WINDOW = 1 << 14
 BACKGROUND = 0.05  # a barcode with less than this share of a typical cell's reads is no cell
 
 
@@ -42,7 +43,12 @@ def pooled_cells(plan: Plan, reference: Reference, scratch: Path, listed_in: Pat
                 break
             advance(work)
     names = [value.decode("utf-8", "replace") for value in barcodes.values]
-    if not reads.any() and (untagged or not listed):
+    if not reads.any() and not untagged and not listed:
+        raise InputError(
+            f"{path} has no usable reads{' in --regions' * bool(plan.options['regions'])}, so no cells were found. "
+            "Check that it has mapped reads, and --min-mapping-quality and --keep-reads."
+        )
+    if not reads.any() and untagged:
         expected = f"such as {plan.tag}:Z:{listed[0]}" if listed else f"a field {plan.tag}:Z:..."
         raise InputError(
             f"No usable read of {path} has the tag {plan.tag}: expected {expected}, but {_tags_seen(plan, reference)}. "
@@ -66,11 +72,20 @@ def pooled_cells(plan: Plan, reference: Reference, scratch: Path, listed_in: Pat
     return cells
 
 
-def _windows(plan: Plan) -> Iterator[tuple[Ints, int, int]]:
+def _windows(plan: Plan) -> Iterator[tuple[Ints, int, float]]:
+    """Intervals, the end of those before them, and their work. They start short, so that a fault shows at once."""
+    span = FIRST_WINDOW
     for shard in range(plan.shards):
         intervals, counted_from = plan.intervals_of(shard)
-        if len(intervals):
-            yield intervals, counted_from, plan.work[shard]
+        before, done = np.r_[0, np.cumsum(intervals[:, 1] - intervals[:, 0])], 0
+        while done < before[-1]:
+            end = min(done + span, int(before[-1]))
+            first, last = np.searchsorted(before, done, "right") - 1, np.searchsorted(before, end) - 1
+            window = intervals[first : last + 1].copy()
+            window[0, 0] += done - before[first]
+            window[-1, 1] -= before[last + 1] - end
+            yield window, counted_from, plan.work[shard] * (end - done) / int(before[-1])
+            done, counted_from, span = end, int(window[-1, 1]), min(2 * span, 1 << 40)
 
 
 def _tags_seen(plan: Plan, reference: Reference) -> str:
