@@ -90,7 +90,8 @@ def likelihood_parts(pairs: SitePairs) -> Floats:
     The genotype is unmutated, or mutated on the haplotype with the germline site's REF, or on that with its ALT. The
     error is none, at the candidate, or at the germline site.
     """
-    parts = _urn.parts(*map(np.ascontiguousarray, (pairs.reads, pairs.depth, pairs.alleles)), _weights())
+    reads, depth, alleles = map(np.ascontiguousarray, (pairs.reads, pairs.depth, pairs.alleles))
+    parts = _urn.parts(reads, depth, alleles, _weights())
     parts[pairs.depth == 0, :, :, 0] = 1
     return parts
 
@@ -99,7 +100,8 @@ def part_weights(depth: Ints, rates: UrnRates) -> Floats:
     """(sites, cells, dropout, error), given that the cell has reads and at most one error (assumption 4)."""
     odds, lost = rates.error / (1 - rates.error), rates.dropout
     dropout = np.array([1 - lost, lost, lost]) / (1 + lost)
-    return (dropout / (1 + odds * copyings(depth)))[..., None] * np.array([1, odds, odds])
+    weights: Floats = (dropout / (1 + odds * copyings(depth)))[..., None] * np.array([1, odds, odds])
+    return weights
 
 
 def cell_likelihoods(parts: Floats, depth: Ints, rates: UrnRates) -> Floats:

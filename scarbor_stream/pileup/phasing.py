@@ -89,7 +89,7 @@ def _phase_sets(with_next: Ints) -> tuple[Ints, Ints, Ints]:
     joined = (np.abs(apart - together) >= LEAST_LINKS) & (
         np.minimum(apart, together) <= MOST_CONFLICT * (apart + together)
     )
-    chain = np.r_[0, np.cumsum(~joined)]
+    chain: Ints = np.r_[0, np.cumsum(~joined)]
     phase = np.r_[1, np.cumprod(np.where(apart > together, -1, 1))].astype(np.int8)
     return phase, np.searchsorted(chain, chain), np.searchsorted(chain, chain, "right")
 
@@ -135,7 +135,7 @@ class Phaser:
             filled = ((alt >= 2) & (alt > 2 * ref)).any(axis=(1, 2))
             pairs.append(_site_pairs(part, links, filled & ~inherited, is_cell))
             counts = {"candidates": ~inherited, "phased": phased & ~inherited, "site_pairs": filled & ~inherited}
-            totals.count("phasing", {name: np.count_nonzero(sites) for name, sites in counts.items()})
+            totals.count("phasing", {name: int(sites.sum()) for name, sites in counts.items()})
         return SiteBlock.join(blocks), SitePairs.join(pairs)
 
 
