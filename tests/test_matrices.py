@@ -156,7 +156,8 @@ def test_missing_code_is_reported_or_asked_for(read):
         (FASTA.replace("TTAA", "TT*A"), r"line 3: 'b' has '\*' at site 3"),
         (FASTA.replace("TTAA", "GCAA"), "Add the unmutated sequence"),
         (vcf("5 A AT . GT 0/1 0/0 0/0"), "no SNV.*not SNVs: 1"),
-        (vcf("5 A T . GT 0/1 0/0 0/0")[:-5], "record 1 is damaged or cut short"),
+        (vcf("5 A T . GT 0/1 0/0 0/0")[:-5], "line 5 has 11 columns instead of 12"),
+        (vcf("5 A T . GT 0/1 0/0 x"), "record 1 is damaged"),
         (vcf("5 A T . GT 0/2 0/0 0/0"), "1:5 has a GT that names an allele"),
     ],
 )
@@ -203,6 +204,15 @@ def test_vcf_keeps_each_snv_allele_and_counts_the_rest(read):
     assert matrix.calls.tolist() == [[1, -1, 2], [1, 0, 0], [1, 0, 1], [1, -1, -1]]
     assert matrix.skipped == {"not_snv": 2, "other_alleles": 1, "filtered": 1}
     assert "not SNVs: 2" in matrix.warnings[0]
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n"])
+def test_vcf_with_blank_lines(read, end):
+    text = vcf("5 A T . GT 0/1 0/0 1/1", "6 A T . GT 0/0 0/1 0/1") + "\n"
+    matrix = read(text.replace("\n", end))
+    assert (matrix.calls.tolist(), matrix.skipped) == ([[1, 0, 2], [0, 1, 1]], {})
+    with pytest.raises(InputError, match="line 6 is blank"):
+        read(text.replace("1\t6", "\n1\t6"))
 
 
 def test_vcf_uses_pl_where_it_is_whole(read):
