@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 from scarbor_stream.model import clone_fit, overlaps
+from scarbor_stream.model.clone_doublets import doublet_groups
 from scarbor_stream.model.clone_mixture import Mixture, SiteStates, clone_counts
 from scarbor_stream.model.clone_reads import CellReads
 from scarbor_stream.model.clone_search import CloneSearch
@@ -200,3 +201,12 @@ def test_too_many_sites_are_thinned_alike_in_any_batches(monkeypatch):
     assert np.array_equal(whole.keys, kept(30).keys)
     assert 5_000 < counts.sum() <= 10_000
     assert (counts[:, 1] < 0.3 * counts.sum(axis=1)).all()  # the subclonal ones
+
+
+def test_a_group_of_doublets_is_told_from_an_ancestral_clone():
+    rng, site = np.random.default_rng(0), np.arange(2000)
+    normal, tumour, ancestor = 0.5 * (site < 500), np.full(2000, 0.5), 0.5 * (site < 1250)
+    reads = rng.poisson([[25], [25], [2], [1.5]], (4, 2000))
+    alt = rng.binomial(reads, np.array([normal, tumour, ancestor, (normal + tumour) / 2]) + ERROR)
+    mixed = doublet_groups(np.array([reads - alt, alt], float), np.array([500, 500, 40, 30]), ERROR)
+    assert mixed.tolist() == [False, False, False, True]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from scarbor_stream.arrays import Array, Floats
+from scarbor_stream.arrays import Array, Bools, Floats
 from scarbor_stream.logspace import log_sum_exp
 from scarbor_stream.model.artefacts import on_one_strand
 from scarbor_stream.model.calls import SiteCalls, prefixed, tree_arrays, tree_from, unprefixed
@@ -39,8 +39,7 @@ class SiteLikelihoods:
 
 
 def _logs(block: SiteBlock, share: Floats | float) -> Floats:
-    logs: Floats = block.alt_reads * np.log(share) + block.ref_reads * np.log1p(-share)
-    return logs
+    return np.asarray(block.alt_reads * np.log(share) + block.ref_reads * np.log1p(-share), float)
 
 
 def _genotype_logs(block: SiteBlock, error: float, stray_alt: Floats | float, stray_ref: Floats | float) -> Floats:
@@ -148,8 +147,9 @@ class CloneCaller:
 class Clones:
     """The cells' clones. All arrays are over the cells."""
 
-    labels: Array  # -1 for a cell without a read at any site that was used
+    labels: Array  # -1 for a doublet, or a cell without a read at any site that was used
     confidence: Floats
+    doublets: Bools
     embedding: Floats  # (cells, 2)
     site_reads: Array  # at the sites that were used
     mean_depth: Floats
@@ -211,6 +211,7 @@ class CloneModel:
             "site_reads": clones.site_reads,
             "clone": np.where(assigned, np.array(self.names)[clones.labels], "NA"),
             "confidence": np.where(assigned, clones.confidence, np.nan),
+            "doublet": clones.doublets.astype(int),
             "embedding_1": clones.embedding[:, 0],
             "embedding_2": clones.embedding[:, 1],
         }

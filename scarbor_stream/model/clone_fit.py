@@ -90,17 +90,21 @@ def fit_clones(
     seen, sites = site_reads > 0, len(found.reads.keys)
     labels, confidence = np.zeros(len(seen), int), np.ones(len(seen))
     embedding, start_groups = np.full((len(seen), 2), np.nan), 0
+    doublets = np.zeros(len(seen), bool)
     counts: Array = np.zeros((2, 2, 0))
     if seen.sum() >= 2:
         taken = seen | controls
         search = CloneSearch(found.reads.of_cells(taken), controls[taken], error, least_cells, seed)
-        chances = search.run(wanted and min(wanted, int((taken & ~controls).sum() + controls.any())), advance)
+        embedding[taken] = search.embedding()
+        chances = search.run(wanted, advance)
+        doublets[taken] = ~chances.any(axis=1)
+        chances, taken = chances[chances.any(axis=1)], taken & ~doublets
         kept, own = np.unique(likeliest_clones(chances, controls[taken], keep_all=bool(wanted)), return_inverse=True)
-        if len(kept) > 1:
+        if len(kept) > 1 or doublets.any():
             labels[~taken], labels[taken] = -1, own
             confidence[taken] = chances[np.arange(len(own)), kept[own]]
             counts = clone_counts(search.matrix, own, len(kept))
-        embedding[taken], start_groups = search.embedding(), search.start_groups
+        start_groups = search.start_groups
         del search
     enough = len(seen) >= 2 * least_cells and np.median(site_reads) >= LEAST_READS
     enough = enough and site_reads.sum() >= 2 * LEAST_COVERAGE * sites
@@ -126,5 +130,5 @@ def fit_clones(
     if normal is not None:
         caller = replace(caller, knows_germline=True)
     about = clustered, -1 if normal is None else normal, bool(controls.any()), sites, start_groups
-    cells = labels, confidence, embedding, site_reads, experiment.mean_depth, found.breadth
+    cells = labels, confidence, doublets, embedding, site_reads, experiment.mean_depth, found.breadth
     return CloneModel(tree, Clones(*cells, *about), caller)

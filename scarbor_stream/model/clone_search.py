@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from scarbor_stream.arrays import Bools, Floats, Ints
+from scarbor_stream.model.clone_doublets import doublet_groups
 from scarbor_stream.model.clone_mixture import Mixture, carrier_distances, clone_counts, single_evidence
 from scarbor_stream.model.clone_reads import ALT, REF, CellReads
 from scarbor_stream.model.cluster_loci import subclonal_odds
@@ -53,10 +54,33 @@ class CloneSearch:
         return excess_embedding(self.matrix, 1.0, self.error, 2, self.rng)
 
     def run(self, clones: int | None, advance: Advance) -> Floats:
-        """(cells, clones): the chance of each. The number of clones is `clones`, or comes from the data."""
-        labels = np.zeros(len(self.controls), int)
+        """(cells, clones): the chance of each, or zeros for a doublet. Without `clones`, the data give their number.
+
+        The doublets are dropped from this search, so it runs only once.
+        """
         if clones == 1:
-            return np.ones((len(labels), 1))
+            return np.ones((len(self.controls), 1))
+        labels = self._explored(advance)
+        sizes = np.bincount(labels)
+        mixed = doublet_groups(clone_counts(self.matrix, labels, len(sizes)), sizes, self.error)
+        mixed[0] &= not self.controls.any()
+        single = ~mixed[labels]
+        if not single.all():
+            self.reads, self.matrix = self.reads.of_cells(single), self.matrix[np.flatnonzero(single)]
+            self.controls, labels = self.controls[single], _renumbered(labels[single])
+        if clones:
+            labels = self._forced(labels, min(clones, int((~self.controls).sum() + self.controls.any())))
+        chances = np.zeros((len(single), labels.max() + 1))
+        chances[single] = self._chances(labels) if labels.max() else 1
+        return chances
+
+    def _chances(self, labels: Ints) -> Floats:
+        mixture = Mixture(self.matrix, labels, self.error, self.rng, 24, self.controls)
+        mixture.sweep()
+        return mixture.average(10).chances
+
+    def _explored(self, advance: Advance) -> Ints:
+        labels = np.zeros(len(self.controls), int)
         for number, group in enumerate(self._recurse(~self.controls, MOST_CLONES // 2), 1):
             labels[group] = number
         labels = _renumbered(labels)
@@ -67,17 +91,9 @@ class CloneSearch:
             before, labels = labels, self._divided(labels)
             if labels.max() == before.max():
                 advance(ROUNDS + 1 - done)
-                break
+                return labels
             advance(1)
-        else:
-            labels = self._merged(self._refined(labels))
-        if clones:
-            labels = self._forced(labels, clones)
-        if not labels.max():
-            return np.ones((len(labels), 1))
-        mixture = Mixture(self.matrix, labels, self.error, self.rng, 24, self.controls)
-        mixture.sweep()
-        return mixture.average(10).chances
+        return self._merged(self._refined(labels))
 
     def _recurse(self, group: Bools, room: int) -> list[Bools]:
         """The paper's method: split by overlaps, refine by EM, and go on in each part until its rule says stop."""
@@ -250,4 +266,4 @@ def _two_means(values: Floats) -> Ints:
     """The cut of the sorted values that leaves the least variance."""
     ranked, below = np.sort(values) - values.mean(), np.arange(1, len(values))
     cut = np.argmax(np.cumsum(ranked)[:-1] ** 2 / (below * (len(values) - below)))
-    return (values - values.mean() > ranked[cut]).astype(int)
+    return np.where(values - values.mean() > ranked[cut], 1, 0)

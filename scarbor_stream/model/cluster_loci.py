@@ -42,15 +42,15 @@ def informative(counts: Ints, error: float) -> Bools:
     kept: Bools = (ranked[:, 3] > 1.5 * ranked[:, 2]) & (depth - ranked[:, 3] >= LEAST_MINOR_READS)
     if kept.any():
         kept &= np.abs(depth - depth[depth > 0].mean()) <= 2 * depth[depth > 0].std()
-    return kept & (log_homozygous(counts, error) <= np.log(MOST_HOMOZYGOUS))
+    kept &= log_homozygous(counts, error) <= np.log(MOST_HOMOZYGOUS)
+    return kept
 
 
 def subclonal_odds(ref: Floats | Ints, alt: Floats | Ints, error: float) -> Floats:
     """The log Bayes factor that only some cells have ALT, over the best of 0/0, 0/1 and 1/1 in all of them."""
 
     def likelihoods(shares: Floats) -> Floats:
-        logs: Floats = np.log(shares)[:, None] * alt + np.log1p(-shares)[:, None] * ref
-        return logs
+        return np.asarray(np.outer(np.log(shares), alt) + np.outer(np.log1p(-shares), ref), float)
 
     alike = likelihoods(np.array([error / 3, 0.5, 1 - error / 3])).max(axis=0)
     odds: Floats = log_sum_exp(likelihoods(_SHARES), axis=0) - np.log(len(_SHARES)) - alike

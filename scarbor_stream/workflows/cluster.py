@@ -182,7 +182,7 @@ def _warnings(model: CloneModel, options: dict[str, Any]) -> list[str]:
             "The cells are one clone: no division of them explains the reads better. Clones that are small, "
             "or differ in few SNVs, may be missed at this depth."
         )
-    if unassigned := int((clones.labels < 0).sum()):
+    if unassigned := int(((clones.labels < 0) & ~clones.doublets).sum()):
         warnings.append(f"No clone for {counted(unassigned, 'cell')} without a read at any site that varies.")
     if (unsure := int((clones.confidence[clones.labels >= 0] < SURE).sum())) > len(clones.labels) / 2:
         warnings.append(
