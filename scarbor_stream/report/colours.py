@@ -1,4 +1,4 @@
-"""Colours. All but the spectrum's, which the field has fixed, stay apart for colour-blind readers."""
+"""Colours, chosen for colour-blind readers except in the spectrum, where the field has fixed them."""
 
 import re
 from collections import Counter
@@ -9,10 +9,10 @@ import numpy as np
 
 INK, MUTED, RULE, NEUTRAL = "#1c1c1c", "#5c5c5c", "#d9d9d9", "#bbbbbb"
 BAR, ALERT = "#6b93b8", "#c24e00"
-# Okabe and Ito's set, and then five of Paul Tol's.
+# Okabe and Ito's set and five of Paul Tol's. Those that differ most without red and green come first.
 CATEGORIES = (
-    *("#e69f00", "#009e73", "#cc79a7", "#0072b2", "#f0e442", "#d55e00", "#56b4e9"),
-    *("#332288", "#999933", "#882255", "#aaddcc", "#663300"),
+    *("#e69f00", "#332288", "#009e73", "#56b4e9", "#f0e442", "#d55e00", "#cc79a7"),
+    *("#0072b2", "#999933", "#882255", "#aaddcc", "#663300"),
 )
 RAMP = ("#fde725", "#5ec962", "#21918c", "#3b528b", "#440154")
 SUBSTITUTIONS = {

@@ -1,5 +1,7 @@
 """The tree of the main figure, with its support and its numbers of mutations."""
 
+import itertools
+
 import numpy as np
 
 from scarbor_stream.arrays import Floats
@@ -13,24 +15,34 @@ SUPPORT = (("0.9 or more", 0.9, INK), ("0.7 to 0.9", FAIR_SUPPORT, "#a8a8a8"), (
 _COUNT_SIZE = 9.5
 _COUNT_COLOUR = "#14508c"
 _MOST_COUNTS = 150
+_LARGE_CLADE = 14  # the height of its leaves' rows together
 
 
 def has_lengths(run: Run) -> bool:
     return bool(run.n_sites and run.tree.lengths.sum() > (0.01 if run.lengths_are_mutations else 0))
 
 
+def is_star(run: Run) -> bool:
+    """Without mutations any other shape would mislead. A tree may also lack them because none were placed."""
+    return not has_lengths(run) and not (run.n_sites and run.summary["parameters"].get("omit_phylo_inference"))
+
+
 def drawn_lengths(run: Run) -> tuple[Floats, list[int]]:
     """A branch full of germline or clonal variants would leave no room for the rest. Also returns which are cut."""
     tree, lengths, cuts = run.tree, run.tree.lengths.clip(0), list[int]()
-    if not has_lengths(run):  # a star, since any other shape would mislead
-        return (np.arange(tree.n_nodes) < tree.n_leaves).astype(float), []
+    if not has_lengths(run):
+        levels = np.zeros(tree.n_nodes)  # above the leaves
+        for node, pair in enumerate(tree.children, tree.n_leaves):
+            levels[node] = 1 if is_star(run) else levels[pair].max() + 1
+        return np.r_[levels[tree.parent[:-1]] - levels[:-1], tree.n_leaves == 1], []
     longest = np.argsort(-lengths, kind="stable")[:2].tolist()
     for count in range(1, len(longest) + 1):
         nodes, others = longest[:count], lengths.copy()
         others[nodes] = 0
         rest = tree.sum_down(others).max()
         least = np.where(tree.sizes()[nodes] > tree.n_leaves / 2, 0.8 * count**2, 4) * rest
-        if rest > (0.5 if run.lengths_are_mutations else 0) and (lengths[nodes] > least).all():
+        worth_it = rest > 0.5 and lengths[nodes].min() >= 10 if run.lengths_are_mutations else rest > 0
+        if worth_it and (lengths[nodes] > least).all():
             others[nodes] = rest / 4
             cuts, shown = nodes, others
     return (shown, cuts) if cuts else (lengths, [])
@@ -51,7 +63,7 @@ class Phylogram:
         self.y[tree.leaf_order()] = top + row * (np.arange(tree.n_leaves) + 0.5)
         for node, (first, second) in enumerate(tree.children.tolist(), tree.n_leaves):
             self.y[node] = (self.y[first] + self.y[second]) / 2
-        if not has_lengths(run):
+        if is_star(run):
             self.y[-1] = (top + self.bottom) / 2
         lengths, self.cuts = drawn_lengths(run)
         depths = tree.sum_down(lengths)
@@ -70,6 +82,9 @@ class Phylogram:
         if self.row >= 6:
             canvas.add(Lines([(x[i], y[i], self.right + 4, y[i]) for i in range(tree.n_leaves)], "#e4e4e4", 0.6))
         canvas.add(Lines(segments, INK, min(max(self.row / 8, 0.4), 1.3)))
+        if self.row < 6:  # the branches of large clades stay bold
+            large = (tree.sizes() * self.row >= _LARGE_CLADE).tolist()
+            canvas.add(Lines(list(itertools.compress(segments, large + large[tree.n_leaves :])), INK, 0.9))
         for node in self.cuts:
             at, level = (self.start[node] + x[node]) / 2, y[node]
             canvas.add(Lines([(at - 1, level, at + 1, level)], "#ffffff", 3))
@@ -96,13 +111,13 @@ class Phylogram:
         A branch of support 0 only makes the tree binary.
         """
         tree, radius = self.run.tree, 3.4 if self.row >= 14 else 2.6
-        if tree.support is None or not has_lengths(self.run):
+        if tree.support is None or is_star(self.run):
             return False
         sizes, marks = tree.sizes(), dict[str, list[Point]]()
         for node in np.argsort(-sizes, kind="stable").tolist():
             x, y, support = float(self.x[node]), float(self.y[node]), tree.support[node]
             box = (x - radius, y - radius, x + radius, y + radius)
-            wanted = self.row >= 6 or (sizes[node] * self.row >= 14 and x - self.start[node] >= 1)
+            wanted = self.row >= 6 or (sizes[node] * self.row >= _LARGE_CLADE and x - self.start[node] >= 1)
             if wanted and support > 0 and self._is_free(*box):
                 marks.setdefault(next(fill for _, least, fill in SUPPORT if support >= least), []).append((x, y))
                 self._take(*box)
@@ -113,7 +128,7 @@ class Phylogram:
     def _counts(self, canvas: Canvas) -> None:
         """Each goes above, below or after its branch, if it touches nothing there."""
         run, sizes = self.run, self.run.tree.sizes()
-        wanted = np.flatnonzero((run.mutations >= 0.5) & (sizes * self.row >= 9))
+        wanted = np.flatnonzero((run.mutations >= 0.5) & ((self.row >= 9) | (sizes * self.row >= _LARGE_CLADE)))
         for node in wanted[np.argsort(-run.mutations[wanted], kind="stable")][:_MOST_COUNTS].tolist():
             label = _count(run.mutations[node])
             half, start, end = text_width(label, _COUNT_SIZE) / 2 + 1, self.start[node], self.x[node]
@@ -121,7 +136,7 @@ class Phylogram:
             places = [(max((start + end) / 2, half), -11.5)] if node in self.cuts else places
             places += [(x, -rise) for x, rise in places]
             is_leaf = node < run.tree.n_leaves
-            places = [(end + half + 2, 0), *places] if is_leaf else [*places, (end + half + 5, 0)]
+            places = [(end + half + 2, 0), *places] if is_leaf else places + [(end + half + 5, 0)] * (self.row >= 9)
             for x, rise in places:
                 y = self.y[node] + rise
                 if self._is_free(x - half, y - 4, x + half, y + 4):

@@ -6,7 +6,7 @@ import numpy as np
 
 from scarbor_stream.report.colours import NO_VALUE, natural
 from scarbor_stream.report.genotypes import NO_BRANCH, Genotypes, State
-from scarbor_stream.report.phylogram import FAIR_SUPPORT, drawn_lengths, has_lengths
+from scarbor_stream.report.phylogram import FAIR_SUPPORT, drawn_lengths, has_lengths, is_star
 from scarbor_stream.report.quality import Measure, outliers_of
 from scarbor_stream.report.results import Run
 from scarbor_stream.report.tree_figure import MOST_NAMES, cells_per_row
@@ -117,8 +117,10 @@ def concerns(run: Run, measures: list[Measure]) -> list[str]:
 
 def tree_caption(run: Run, genotypes: Genotypes) -> str:
     kind, shown, pooled = run.leaf_kind, len(genotypes.sites), cells_per_row(run)
-    if not has_lengths(run):
+    if is_star(run):
         parts = ["No mutation lies on the tree, so it is drawn unresolved."]
+    elif not has_lengths(run):
+        parts = ["No mutation was placed on the tree, so its branches are not to scale. Dots show their support."]
     else:
         unit = "expected numbers of mutations" if run.lengths_are_mutations else "distances"
         cut = "; a branch with a break is shortened" * bool(drawn_lengths(run)[1])

@@ -9,7 +9,7 @@ from scarbor_stream.report.results import Run
 
 DEVIATIONS = 3.5  # from the median, in robust standard deviations
 # For columns of cells.tsv: the title, whether it is a share, and its meaning.
-COLUMNS = {
+COLUMNS: dict[str, tuple[str, bool, str]] = {
     "reads": ("Reads", False, "The number that passed the filters"),
     "mean_depth": ("Mean depth", False, "Reads per position, over the positions that any sample covers"),
     "breadth": ("Breadth", True, "Share of the covered positions at which this cell has a read"),
@@ -55,7 +55,9 @@ def measures_of(run: Run) -> list[Measure]:
     found = {column: run.numbers(column) for column in COLUMNS if run.has(column)}
     if "dropout" in found:  # without reads, it is only the model's first guess
         found["dropout"][found["breadth"] == 0] = np.nan
-    columns = COLUMNS | ({"breadth": _SITE_BREADTH} if run.command == "cluster" else {})
+    columns: dict[str, tuple[str, bool, str]] = COLUMNS | (
+        {"breadth": _SITE_BREADTH} if run.command == "cluster" else {}
+    )
     return [
         Measure(column, *columns[column], values, _outliers(column, values, run.n_sites))
         for column, values in found.items()

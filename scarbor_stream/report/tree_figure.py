@@ -16,6 +16,7 @@ from scarbor_stream.report.results import Run
 MOST_NAMES = 100
 MOST_ROWS = 1000
 _MARGIN = 8
+_WIDEST_COLUMN = 50
 _STATES = {
     State.HETEROZYGOUS: ("heterozygous", "#2f74b5"),
     State.HOMOZYGOUS: ("homozygous", "#0b2545"),
@@ -60,13 +61,14 @@ def tree_figure(run: Run, genotypes: Genotypes) -> Canvas:
             marked = (i for i, leaf in enumerate(order) if track.colours[run.cell_of_leaf[leaf]] == track.keys[0][1])
             canvas.add(*(Box(x, top + i * row, width, max(row, 1), track.keys[0][1]) for i in marked))
         else:
-            colours = np.array([ImageColor.getrgb(track.colours[run.cell_of_leaf[leaf]]) for leaf in order], np.uint8)
-            canvas.add(Bitmap(x, top, width, height, _pooled(colours[:, None], cells_per_row(run))))
+            colours = [track.colours[run.cell_of_leaf[leaf]] for leaf in order]
+            canvas.add(Bitmap(x, top, width, height, _side_by_side(colours, cells_per_row(run))))
         canvas.frame(x, top, width, height, RULE)
         x += width + 3
     x += 3
 
     width, below = (WIDTH - _MARGIN - x - 12 * (panels - 1)) / panels, 0.0
+    width = min(width, _WIDEST_COLUMN * len(genotypes.sites) or width)
     matrices = (
         {"": genotypes.states} if genotypes.before is None else {"Before": genotypes.before, "After": genotypes.states}
     )
@@ -109,8 +111,14 @@ def _shares(canvas: Canvas, run: Run, track: Track, area: Box) -> None:
         for colour, count in counts.items():
             if count:
                 width = area.width * count / sum(counts.values())
-                canvas.add(Box(x, area.y + i * row, width, row, colour))
+                canvas.add(Box(x, area.y + i * row + 0.5, width, row - 1, colour))
                 x += width
+
+
+def _side_by_side(colours: list[str], cells: int) -> Array:
+    """Every so many cells share a row, because the mean of their colours could look like another label's."""
+    rows = np.sort(np.reshape(colours + colours[-1:] * (-len(colours) % cells), (-1, cells)))
+    return np.array([[ImageColor.getrgb(colour) for colour in row] for row in rows.tolist()], np.uint8)
 
 
 def _pooled(pixels: Array, rows: int) -> Array:
@@ -128,8 +136,7 @@ def _heat_map(canvas: Canvas, run: Run, genotypes: Genotypes, states: Ints, area
         canvas.add(Box(x, top, area.width, area.height, "#f6f6f6"))
         canvas.add(Text(x + area.width / 2, top + area.height / 2, "No variant passed", 14, "middle", MUTED))
         return bottom
-    column, row = min(area.width / sites, 40), area.height / rows
-    width = column * sites
+    width, column, row = area.width, area.width / sites, area.height / rows
     canvas.add(Bitmap(x, top, width, area.height, _pooled(_PALETTE[states], cells_per_row(run))))
     if row >= 8:
         canvas.add(Lines([(x, top + i * row, x + width, top + i * row) for i in range(1, rows)], "#ffffff", 0.6))

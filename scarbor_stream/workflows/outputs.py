@@ -153,16 +153,15 @@ def _read_summary(folder: Path) -> dict[str, Any]:
     path = folder / SUMMARY
     if not path.is_file():
         raise InputError(f"{folder} is not a finished run: it has no {SUMMARY}. Give the folder that --out named.")
-    try:
-        summary: dict[str, Any] = json.loads(path.read_text("utf-8"))
-        is_newer, _ = summary["schema_version"] > SCHEMA_VERSION, sorted(summary["outputs"], key=str.lower)
-    except (ValueError, KeyError, TypeError):
-        raise InputError(
-            f"{path} is damaged, or is not scarbor-stream's. Restore it, or run the analysis again."
-        ) from None
-    if is_newer:
-        raise InputError(f"{path} was written by a newer release. Upgrade scarbor-stream.")
-    return summary
+    summary: dict[str, Any] = {}
+    with suppress(ValueError):
+        summary = json.loads(path.read_text("utf-8"))
+    match summary:
+        case {"schema_version": int(version)} if version > SCHEMA_VERSION:
+            raise InputError(f"{path} was written by a newer release. Upgrade scarbor-stream.")
+        case {"schema_version": int(), "outputs": list(names)} if all(isinstance(name, str) for name in names):
+            return summary
+    raise InputError(f"{path} is damaged, or is not scarbor-stream's. Restore it, or run the analysis again.")
 
 
 def _write_summary(folder: Path, summary: dict[str, Any]) -> None:
