@@ -203,15 +203,13 @@ def test_real_fragments_link_the_same_alleles_as_a_pysam_loop(run, shared, tmp_p
     scanner = Scanner(plan, 1 << 28, tmp_path, tmp_path)
     (block,) = scanner.blocks(0, Totals.zero(2), lambda done: None)
     ((_, links),) = phasing.Phaser(scanner, 0, roles_of(plan)).links(block)
-    assert len(links.paired) > 2000
+    assert np.count_nonzero(links.partner >= 0) > 2000
     for sample, name in enumerate(("cell.bam", "bulk.bam")):
         germline = bases_by_fragment(real / name, 880)
         for site, position in enumerate(block.keys.tolist()):
             own = bases_by_fragment(real / name, position) if 0 < abs(position - 880) <= 1000 else {}
             expected = sorted((base, germline[fragment]) for fragment, base in own.items() if fragment in germline)
-            seen = links.observations[links.paired]
-            here = (seen["site"] == site) & (seen["cell"] == sample)
-            got = sorted(
-                (BASES[a], BASES[b]) for a, b in zip(seen["base"][here], links.partners["base"][here], strict=True)
-            )
-            assert got == expected, position
+            seen = links.observations
+            here = (links.candidate == site) & (seen["cell"] == sample) & (links.partner >= 0)
+            got = zip(seen["base"][here], seen["base"][links.partner[here]], strict=True)
+            assert sorted((BASES[a], BASES[b]) for a, b in got) == expected, position

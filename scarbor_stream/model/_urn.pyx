@@ -7,7 +7,7 @@ from libc.string cimport memcmp, memcpy, memset
 import numpy as np
 
 cdef enum:
-    MOST = 24
+    MOST = 20
 
 MAX_FRAGMENTS = MOST
 
@@ -18,12 +18,14 @@ ERRORS[:] = [min(pow(10, -quality / 10.0), 0.75) for quality in range(256)]
 cdef void fill(double[MOST + 2][MOST + 2] table, const double *a, const double *b, const double *c, int n) noexcept nogil:
     """Algorithm 1, in place: `table[i + 1][k + 1]` sums over all ways to take i reads from a and k from c."""
     cdef int read, i, k
+    cdef double first, second, third
     memset(table, 0, (n + 2) * sizeof(table[0]))
     table[1][1] = 1
     for read in range(n):
+        first, second, third = a[read], b[read], c[read]
         for i in range(read + 2, 0, -1):
             for k in range(read + 3 - i, 0, -1):
-                table[i][k] = a[read] * table[i - 1][k] + b[read] * table[i][k] + c[read] * table[i][k - 1]
+                table[i][k] = first * table[i - 1][k] + second * table[i][k] + third * table[i][k - 1]
 
 
 def read_table(const double[:, ::1] chances):
@@ -80,11 +82,12 @@ def parts(
                                     fill(table, own[0], own[1], copy, n)
                                     memcpy(last, copy, n * sizeof(double))
                                     fresh = False
-                                    for lost in range(3):
-                                        sums[lost] = 0
-                                        for i in range(n + 1):
-                                            for k in range(1, n + 1 - i):
-                                                sums[lost] += weights[n, lost, parent + 1, i, k] * table[i + 1][k + 1]
+                                    sums[0] = sums[1] = sums[2] = 0
+                                    for k in range(1, n):
+                                        sums[1] += weights[n, 1, parent + 1, 0, k] * table[1][k + 1]
+                                        sums[2] += weights[n, 2, parent + 1, n - k, k] * table[n - k + 1][k + 1]
+                                        for i in range(1, n - k):
+                                            sums[0] += weights[n, 0, parent + 1, i, k] * table[i + 1][k + 1]
                                 for lost in range(3):
                                     out[s, c, genotype, lost, end + 1] += sums[lost] / 6
                     for lost in range(3):

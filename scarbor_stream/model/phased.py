@@ -21,12 +21,12 @@ from scarbor_stream.sites import SiteBlock
 
 SWITCH = 0.005  # the first guess, which also counts as one switch seen
 BACK_ROUNDS = 3  # errors that take an allele away matter only if they are early
-REFRESHED = (1, 3)  # the noise moves little after its first updates, so only these renew the phased likelihoods
+REFRESHED = (1, 3)  # the updates that renew the phased likelihoods; later ones move the noise little
 _SHARES = shares.GRID[::2]  # of the first haplotype
 _BALANCES = np.vstack([shares.NONE + shares.ALL, IMBALANCES])[:, ::2]
 _BALANCES /= _BALANCES.sum(axis=1, keepdims=True)
 _BITS = 7 * np.arange(7)
-_ROWS = 128  # worked out at once
+_ROWS = 32  # worked out at once
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,7 @@ class PhasedNoise(Noise):
             for rows in (slice(at, min(at + _ROWS, end)) for at in range(start, end, _ROWS)):
                 logs = values[rows, :6].astype(float) @ fragment_logs
                 logs -= logs.max(axis=1, keepdims=True)
-                np.exp(np.maximum(logs, -60, out=logs), out=logs)
+                logs[:] = np.exp(np.maximum(logs.astype(np.float32), -70))
                 by_balance = (logs.reshape(-1, len(_SHARES)) @ _BALANCES.T).reshape(len(logs), -1, len(_BALANCES))
                 table[rows] = self._makeups[1].T @ by_balance
         return table
@@ -122,12 +122,12 @@ class PhasedNoise(Noise):
         """(7, sites, cells) float32: 0/0, 0/1 on each haplotype, 1/1, half on each haplotype, and low."""
         plain, phase = super().likelihoods(block), Phase.of(block)
         both = np.array([*plain.genotypes[[0, 1, 1, 2]], plain.half, plain.half, plain.low])
-        site, cell = np.nonzero(phase.linked.any(axis=(2, 3)) & ~phase.inherited[:, None])
-        linked, kinds = phase.linked[site, cell], self.kinds_of(block)[site, cell]
-        reads = np.column_stack([block.ref_reads[site, cell], block.alt_reads[site, cell]])
-        counts = np.column_stack([linked.reshape(-1, 4), np.maximum(reads - linked.sum(axis=1), 0)])
-        scaled = np.rint(counts * np.minimum(MAX_DEPTH / counts.sum(axis=1, keepdims=True), 1)).astype(np.int64)
-        codes, rows = np.unique(np.column_stack([scaled, kinds % QUALITY_CLASSES]) @ (1 << _BITS), return_inverse=True)
+        site, cell = np.nonzero(np.einsum("scha->sc", phase.linked) * ~phase.inherited[:, None])
+        linked, kinds = phase.linked[site, cell].reshape(-1, 4).T, self.kinds_of(block)[site, cell]
+        reads = np.array([block.ref_reads[site, cell], block.alt_reads[site, cell]])
+        counts = np.vstack([linked, np.maximum(reads - linked[:2] - linked[2:], 0)])
+        scaled = np.rint(counts * np.minimum(MAX_DEPTH / counts.sum(axis=0), 1)).astype(np.int64)
+        codes, rows = np.unique((1 << _BITS) @ np.vstack([scaled, kinds % QUALITY_CLASSES]), return_inverse=True)
         table, balances = self._phased_rows(codes), self.balances.astype(np.float32)
         for part in (slice(at, at + 8192) for at in range(0, len(site), 8192)):
             mixed = np.einsum("epb,eb->pe", table[rows[part]], balances[cell[part], kinds[part] // BINS])
@@ -169,6 +169,8 @@ class PhasedLearner:
         return PhasedNoise.of(self._learner.noise, self._switch)
 
     def likelihoods(self, chunk: int) -> Likelihoods:
+        if self._updates < REFRESHED[0]:  # the noise is still a guess
+            return self._learner.likelihoods(chunk)
         if chunk not in self._likelihoods:
             self._likelihoods[chunk] = self.noise.likelihoods(self._chunks[chunk])
         return self._likelihoods[chunk]

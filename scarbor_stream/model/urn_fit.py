@@ -17,7 +17,7 @@ from scarbor_stream.model.urn import (
     part_weights,
 )
 
-SAMPLE_ENTRIES = 20_000  # sites x cells
+SAMPLE_ENTRIES = 10_000  # sites x cells
 STEPS = 10
 UNLIKELY = 1e-3  # a site less likely than this to be mutated adds nothing to the distances
 _SHAPES = [(a, b) for a in np.geomspace(0.02, 5, 9).tolist() for b in np.geomspace(0.1, 25, 9).tolist()]

@@ -28,19 +28,20 @@ LEAST_VOTE = 10  # Phred; a fragment whose germline sites contradict each other 
 
 @dataclass(frozen=True)
 class Links:
-    """What the fragments at some candidates show. `site` of the observations counts the candidates."""
+    """What the fragments at some candidates show. The arrays but `anchors` are by observation."""
 
     anchors: Array  # (sites,) `HETEROZYGOUS`: the germline site that most fragments share; its key is -1 if none
     observations: Array
-    votes: Ints  # by observation: above zero for the haplotype with the anchor's ALT, below for that with its REF
-    paired: Ints  # the observations whose fragment covers the anchor
-    partners: Array  # and what it shows there
+    candidate: Ints  # or -1, at a germline site that is none of them
+    votes: Ints  # above zero for the haplotype with the anchor's ALT, below for that with its REF
+    partner: Ints  # the same fragment's observation at the anchor, or -1
 
 
 def link(keys: Ints, germline: Array, sites: Ints, seen: Array, reach: int) -> Links:
     """`seen` has the observations at `sites`, which are the candidates' `keys` and those of `germline`, sorted."""
-    site, base = np.ascontiguousarray(seen["site"]), seen["base"]
-    bases = np.bincount(4 * site + base, minlength=4 * len(sites)).reshape(-1, 4)
+    site = np.ascontiguousarray(seen["site"])
+    shown = 4 * site.astype(np.intp) + seen["base"]
+    bases = np.bincount(shown, minlength=4 * len(sites)).reshape(-1, 4)
     at = find(sites, germline["key"])
     rarer = np.minimum(bases[at, germline["ref"]], bases[at, germline["alt"]])
     usable = germline["sure"] | (rarer >= np.maximum(2, RARER_ALLELE * bases[at].sum(axis=1)))
@@ -48,7 +49,7 @@ def link(keys: Ints, germline: Array, sites: Ints, seen: Array, reach: int) -> L
     signs = np.zeros((len(sites), 4), np.int8)
     signs[at, germline["ref"]], signs[at, germline["alt"]] = -1, 1
     number = find(germline["key"], sites).astype(np.int32)
-    fragments = Fragments(np.ascontiguousarray(seen["fragment"]), site, number[site], signs[site, base])
+    fragments = Fragments(np.ascontiguousarray(seen["fragment"]), site, number.take(site), signs.take(shown))
 
     low, high = (
         np.searchsorted(germline["key"], sites - reach),
@@ -66,11 +67,7 @@ def link(keys: Ints, germline: Array, sites: Ints, seen: Array, reach: int) -> L
     votes, partner = fragments.votes(low, high, chosen, phase, np.ascontiguousarray(seen["quality"]))
 
     anchors = np.concatenate([germline, np.array([(-1, 0, 0, False)], germline.dtype)])[chosen[find(sites, keys)]]
-    candidate = find(keys, sites).astype(np.int32)[site]
-    paired = np.flatnonzero((partner >= 0) & (candidate >= 0))
-    partners = seen.take(partner[paired])
-    seen["site"] = candidate
-    return Links(anchors, seen, votes * (candidate >= 0), paired, partners)
+    return Links(anchors, seen, find(keys, sites).astype(np.int32).take(site), votes, partner)
 
 
 def _most_linked(counts: Ints, offsets: Ints, low: Ints) -> Ints:
@@ -118,7 +115,7 @@ class Phaser:
             except WindowFull:
                 pending += np.array_split(rows, 2)[::-1]
                 continue
-            seen["site"] = np.flatnonzero(read)[seen["site"]]
+            seen["site"] = np.flatnonzero(read).astype(np.int32).take(seen["site"])
             yield part, link(part.keys, near, sites, seen, self._reach)
 
     def __call__(self, block: SiteBlock, totals: Totals) -> tuple[SiteBlock, SitePairs]:
@@ -145,27 +142,29 @@ def _within(keys: Ints, others: Ints, reach: int) -> Bools:
 
 
 def _haplotype_counts(block: SiteBlock, links: Links) -> Ints:
-    sure = np.flatnonzero(np.abs(links.votes) >= LEAST_VOTE)
-    site, cell, base = (links.observations[name][sure] for name in ("site", "cell", "base"))
-    allele = np.full((len(block), 4), 2)
-    allele[np.arange(len(block))[:, None], block.alleles[:, :2]] = 0, 1
-    samples = block.ref_reads.shape[1]
-    slots = 6 * (site * samples + cell) + 3 * (links.votes[sure] > 0) + allele[site, base]
-    counts = np.bincount(slots, minlength=6 * block.ref_reads.size)
-    return counts.reshape(len(block), samples, 2, 3)[..., :2].astype(np.int32)
+    """(sites, samples, haplotype, allele). Unphased fragments and other bases go to slots that are dropped."""
+    samples, sites = block.ref_reads.shape[1], np.arange(len(block))
+    allele = np.full((len(block) + 1, 4), 2, np.int8)
+    allele[sites[:, None] + 1, block.alleles[:, :2]] = 0, 1
+    site, seen = links.candidate + 1, links.observations
+    haplotype = (links.votes > -LEAST_VOTE).view(np.int8) + (links.votes >= LEAST_VOTE)
+    slots = 9 * (site * samples + seen["cell"]) + (3 * haplotype + allele.take(4 * site + seen["base"]))
+    counts = np.bincount(slots, minlength=9 * len(allele) * samples)
+    return counts.reshape(-1, samples, 3, 3)[1:, :, ::2, :2].astype(np.int32)
 
 
 def _site_pairs(block: SiteBlock, links: Links, wanted: Bools, is_cell: Bools) -> SitePairs:
     """A deep cell keeps the fragments whose names hash lowest, which favours no allele and no place."""
-    kept = wanted[links.observations["site"][links.paired]] & is_cell[links.partners["cell"]]
-    own, partners = links.observations[links.paired[kept]], links.partners[kept]
+    kept = np.flatnonzero(np.r_[wanted, False].take(links.candidate) & (links.partner >= 0))
+    kept = kept[is_cell[links.observations["cell"][kept]]]
+    own, partners = links.observations.take(kept), links.observations.take(links.partner[kept])
     shape = int(wanted.sum()), int(is_cell.sum())
-    entry = (np.cumsum(wanted) - 1)[own["site"]] * shape[1] + (np.cumsum(is_cell) - 1)[own["cell"]]
+    entry = (np.cumsum(wanted) - 1)[links.candidate[kept]] * shape[1] + (np.cumsum(is_cell) - 1)[own["cell"]]
     order = np.lexsort((scramble(own["fragment"]), entry))
     rank = np.arange(len(order)) - np.searchsorted(entry[order], entry[order])
     order, rank = order[rank < MAX_FRAGMENTS], rank[rank < MAX_FRAGMENTS]
     reads = np.zeros((shape[0] * shape[1], MAX_FRAGMENTS, 2, 2), np.uint8)
-    for end, seen in enumerate((own[order], partners[order])):
+    for end, seen in enumerate((own.take(order), partners.take(order))):
         reads[entry[order], rank, end] = np.column_stack([seen["base"], seen["quality"]])
     depth = np.bincount(entry[order], minlength=len(reads)).astype(np.uint8).reshape(shape)
     alleles = np.column_stack([block.alleles[:, :2], links.anchors["ref"], links.anchors["alt"]])[wanted]
