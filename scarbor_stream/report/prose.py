@@ -143,9 +143,8 @@ def tree_caption(run: Run, genotypes: Genotypes) -> str:
     if shown < run.n_sites:
         parts.append(f"An even sample of {shown:,} of the {run.n_sites:,} sites is shown; the counts are of all sites.")
     if kind == "clone" and run.n_clones:
-        parts.append(
-            "Each clone's number of cells is given as n." + " Wide bars divide them by label." * (len(run.tracks) > 1)
-        )
+        has_labels = any(not track.is_flag for track in run.tracks[1:])
+        parts.append("Each clone's number of cells is given as n." + " Wide bars divide them by label." * has_labels)
     if pooled > 1:
         parts.append(f"Each row of pixels is the mean colour of {pooled} neighbouring {kind}s.")
     if len(run.leaves) > MOST_NAMES:
