@@ -97,7 +97,7 @@ class Phaser:
     def __init__(self, scanner: Scanner, shard: int, roles: Roles) -> None:
         self._reader, self._roles, self._reach = scanner.reader, roles, scanner.plan.options["phase_distance"]
         self._germline = HeterozygousSites(scanner, shard, self._reach)
-        self._limit = min(max(scanner.memory // 8, LINKING_MEMORY) // OBSERVATION_BYTES, 1 << 21)
+        self._limit = min((scanner.memory // 8 + LINKING_MEMORY) // OBSERVATION_BYTES, 1 << 21)
 
     def links(self, block: SiteBlock) -> Iterator[tuple[SiteBlock, Links]]:
         """The block in parts that fit the budget. Parts that prove too large are halved."""

@@ -1,5 +1,6 @@
 """`lineage`: the tree of healthy cells, with mutations told from errors by read phasing."""
 
+import copy
 import logging
 from collections.abc import Iterator
 from pathlib import Path
@@ -80,6 +81,8 @@ class Lineage(Method):
     def scan(
         self, scanner: Scanner, shard: int, totals: Totals, writer: ContainerWriter, advance: Advance
     ) -> Iterator[SiteBlock]:
+        scanner = copy.copy(scanner)
+        scanner.memory -= PHASING_MEMORY
         writer.about["pairs"], phaser = 0, None
         for block in even_blocks(scanner.blocks(shard, totals, advance)):
             phaser = phaser or Phaser(scanner, shard, roles_of(scanner.plan))
@@ -94,7 +97,9 @@ class Lineage(Method):
     ) -> Model:
         roles, tree = roles_of(plan), user_tree(options.tree, plan) if options.tree else None
         urn, distances = _fit_urn(shards, totals, len(plan.cells), seed)
-        start = joined_tree(distances) if np.isfinite(distances).all() else None
+        # The distances know the phased sites only. Where those are few, the search starts as `call`'s does.
+        most_phased = 2 * totals.counts["phasing.phased"] > totals.counts["phasing.candidates"]
+        start = joined_tree(distances) if most_phased and np.isfinite(distances).all() else None
         cells = np.flatnonzero(roles.is_cell)
         noise = first_noise(totals, cells)
         sample = sample_sites(watched_blocks(shards, totals), noise.likelihoods, roles, seed)
