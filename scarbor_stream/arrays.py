@@ -1,4 +1,4 @@
-"""Names for array types. Shape and scale are given where a value is defined."""
+"""Names for array types, and summing by group. Shape and scale are given where a value is defined."""
 
 from typing import Any
 
@@ -9,3 +9,8 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 Array = NDArray[Any]
+
+
+def sum_by(groups: Ints, values: Array, count: int = 0) -> Floats:
+    """The sum of the values in each of at least `count` groups; floats even if there are no values."""
+    return np.bincount(groups, values, count).astype(float, copy=False)

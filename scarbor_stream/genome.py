@@ -26,7 +26,8 @@ def scramble(keys: Ints, seed: int = 0) -> Ints:
     x = keys.astype(np.uint64) + np.uint64((seed + 1) * 0x9E3779B97F4A7C15 % 2**64)
     x = (x ^ x >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ x >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return x ^ x >> np.uint64(31)
+    hashes: Ints = x ^ x >> np.uint64(31)
+    return hashes
 
 
 def find(sorted_keys: Ints, wanted: Ints) -> Ints:

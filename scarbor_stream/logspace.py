@@ -17,7 +17,8 @@ def log_sum_exp(values: Floats, axis: int | tuple[int, ...]) -> Floats:
 def softmax(values: Floats, axis: int) -> Floats:
     """Probabilities from their unnormalised logarithms."""
     weights: Floats = np.exp(values - values.max(axis=axis, keepdims=True))
-    return weights / weights.sum(axis=axis, keepdims=True)
+    weights /= weights.sum(axis=axis, keepdims=True)
+    return weights
 
 
 def safe_log(values: Floats | float) -> Floats:

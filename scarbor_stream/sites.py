@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from enum import IntFlag
+from typing import SupportsInt
 
 import numpy as np
 
@@ -122,7 +123,7 @@ class Totals:
     def as_arrays(self) -> dict[str, Array]:
         return {entry.name: getattr(self, entry.name) for entry in fields(self) if entry.name != "counts"}
 
-    def count(self, group: str, numbers: dict[str, int]) -> None:
+    def count(self, group: str, numbers: Mapping[str, SupportsInt]) -> None:
         self.counts.update({f"{group}.{name}": int(number) for name, number in numbers.items()})
 
     def group(self, group: str) -> dict[str, int]:

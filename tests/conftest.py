@@ -35,3 +35,16 @@ def run(capfd):
         return err + out
 
     return run
+
+
+@pytest.fixture(scope="session")
+def tumour(tmp_path_factory):
+    """A small simulated experiment: eight tumour cells and two normal ones."""
+    from scarbor_stream.simulation.simulate import SimulateOptions, simulate
+
+    folder = tmp_path_factory.mktemp("tumour")
+    simulate(
+        folder,
+        SimulateOptions(cells=8, normal_cells=2, sites=6000, germline=15, subclonal=60, dropout_length=500, seed=4),
+    )
+    return folder

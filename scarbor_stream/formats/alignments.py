@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pysam
+from pysam.utils import SamtoolsError
 
 from scarbor_stream.errors import InputError
 from scarbor_stream.formats import bgzf
@@ -116,7 +117,7 @@ def find_index(path: Path, cram: bool, aside: Path) -> Path:
             try:
                 with offline():
                     pysam.index(*([] if cram else ["-c"]), "-o", str(partial), str(path.absolute()))
-            except pysam.SamtoolsError:
+            except SamtoolsError:
                 for _ in () if cram else bgzf.blocks(path):
                     pass  # names the damage, if that was the cause
                 partial.write_bytes(bytes(1 << 16))  # and so does a full disk
@@ -161,8 +162,8 @@ def _cram_fits(path: Path, index_path: Path) -> bool:
     """Whether the last indexed slice lies at the end of the file."""
     lines = first_bytes(index_path, -1).splitlines()
     if not lines:
-        with offline(), pysam.AlignmentFile(str(path.absolute()), "rc", format_options=[b"required_fields=2"]) as file:
-            return all(read.is_unmapped for read in file.fetch(until_eof=True))
+        with offline():
+            return int(str(pysam.view("-c", str(path.absolute())))) == 0
     try:
         container, start, size = map(int, lines[-1].split()[3:])
     except ValueError:

@@ -34,7 +34,9 @@ class Decisions:
         ref, het, hom = calls.genotypes
         called = np.where(ref >= np.maximum(het, hom), np.int8(0), np.int8(1) + (hom > het))
         covered = block.depth > 0
-        self.called: Ints = np.where(covered | calls.imputed & covered.any(axis=1)[:, None], called, np.int8(MISSING))
+        self.called: Ints = np.where(
+            covered | calls.imputed & covered.any(axis=1, keepdims=True), called, np.int8(MISSING)
+        )
         self.forced: Bools = block.known & int(Known.FORCED) > 0
         carried = (self.called > 0).any(axis=1) & (calls.unmutated < rules.threshold)
         self.filters = {
@@ -62,7 +64,7 @@ class Decisions:
         sites, calls = np.flatnonzero(self.reported), self.calls
         block, called = self.block.take(sites), self.called[sites]
         depth = block.depth + block.other_reads
-        stranded, alleles = block.strands.any(axis=1).tolist(), block.alleles.tolist()
+        stranded, alleles = (block.strands.sum(axis=1) > 0).tolist(), block.alleles.tolist()
         info: dict[str, list[str | None]] = {
             "DP": _texts(depth.sum(axis=1)),
             "AC": _texts(np.maximum(called, 0).sum(axis=1)),
@@ -97,8 +99,8 @@ class Decisions:
             filters = ";".join([name for name, hit in hits.items() if hit[i]]) or "PASS"
             bases = f"{_LETTERS[alleles[i][0]]}\t{_LETTERS[alleles[i][1]]}"
             fixed.append(f"{contigs[contig]}\t{position + 1}\t.\t{bases}\t{quality[i]:.1f}\t{filters}\t{fields}")
-        chances = (calls.likelihoods.take(sites, axis=1), calls.genotypes.take(sites, axis=1))
-        return Records(fixed, called, block.ref_reads, block.alt_reads, depth, *chances)
+        linear = (calls.likelihoods.take(sites, axis=1), calls.genotypes.take(sites, axis=1))
+        return Records(fixed, called, block.ref_reads, block.alt_reads, depth, *linear)
 
 
 def _texts(*columns: Ints) -> list[str | None]:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pysam
+from pysam.utils import SamtoolsError
 
 from scarbor_stream.arrays import Ints
 from scarbor_stream.errors import InputError
@@ -90,7 +91,7 @@ def _index_aside(path: Path, aside: Path) -> Path:
     try:
         with written_aside(Path(f"{link}.fai")) as partial:
             pysam.faidx("--fai-idx", str(partial), "--gzi-idx", f"{link}.gzi", str(link))
-    except pysam.SamtoolsError:
+    except SamtoolsError:
         raise InputError(
             f"{path} cannot be indexed. Check that it is whole, that each contig's lines have one length, "
             f"and that the disk of {aside} has room."

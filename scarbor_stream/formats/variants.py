@@ -1,15 +1,17 @@
 """Open a VCF or BCF by its content, and turn its faults into our errors."""
 
-import logging
+import gzip
+import itertools
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from scarbor_stream.errors import InputError
 from scarbor_stream.formats.bgzf import ends_whole, is_bgzf
-from scarbor_stream.formats.files import first_bytes
+from scarbor_stream.formats.files import first_bytes, reading
 
-log = logging.getLogger(__name__)
+_FIXED_FIELDS = re.compile(rb"[!-~]+\t[0-9]{1,12}\t[^\t]*\t[!-~]+\t[!-~]+\t[^\t]*\t[ -~]*\t[^\t]*(\t[!-~]+\t|\t?$)")
 
 
 def is_vcf(path: Path) -> bool:
@@ -37,14 +39,18 @@ class VariantFile:
                 f"{path}: the VCF header cannot be read. Check that it ends with a tab-separated #CHROM line, "
                 "and that no sample is named twice."
             ) from None
-        self.samples: list[str] = list(self.reader.samples)
-        # The header's contigs, with length 0 where it gives none.
-        self.contigs: dict[str, int] = {}
+        try:
+            self.samples: list[str] = list(self.reader.samples)
+            self.contigs = dict(self._contigs())  # those of the header, with length 0 where it gives none
+        except UnicodeError:
+            raise InputError(f"{path}: the VCF header is not in UTF-8. Save the file as UTF-8.") from None
+
+    def _contigs(self) -> Iterator[tuple[str, int]]:
         for line in self.reader.header_iter():
             if line.type == "CONTIG":
                 found = line.info(extra=True)
                 length = str(found.get(b"length", b"").decode() or found.get("length", ""))
-                self.contigs[found["ID"]] = int(length) if length.isdigit() else 0
+                yield found["ID"], int(length) if length.isdecimal() else 0
 
     def __enter__(self) -> "VariantFile":
         return self
@@ -53,19 +59,36 @@ class VariantFile:
         self.reader.close()
 
     def __iter__(self) -> Iterator[Any]:
-        count, last = 0, None
-        while True:
+        """htslib takes some damaged lines for records that crash when used, so each line is checked first."""
+        for place, blank in self._places():
             try:
                 record = next(self.reader, None)
             except Exception:
-                after = f", after {last.CHROM}:{last.POS}," if last else ""
-                raise InputError(
-                    f"{self.path}: record {count + 1}{after} is damaged or cut short. Check it with bcftools view."
-                ) from None
+                if blank:
+                    continue
+                raise InputError(f"{self.path}, {place} is damaged. Check it with bcftools view.") from None
             if record is None:
                 return
-            count, last = count + 1, record
-            yield record
+            if not blank:
+                yield record
+
+    def _places(self) -> Iterator[tuple[str, bool]]:
+        """For each record where it is, and whether it is only an empty line."""
+        if first_bytes(self.path, 3) == b"BCF":
+            yield from ((f"record {number}", False) for number in itertools.count(1))
+        with reading(self.path), self.path.open("rb") as raw:
+            tabs = None
+            for number, line in enumerate(gzip.open(raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw, 1):
+                if tabs is None:
+                    tabs = line.count(b"\t") if line.startswith(b"#CHROM") else None
+                    continue
+                whole = line.count(b"\t") == tabs and b"\0" not in line and _FIXED_FIELDS.match(line)
+                if line.strip() and not whole:
+                    raise InputError(
+                        f"{self.path}, line {number:,} is damaged or cut short: a record has a contig, a position, "
+                        f"alleles, and {tabs + 1} tab-separated fields in all. Mend it, or make the file again."
+                    )
+                yield f"line {number:,}", not whole
 
 
 def substitutions(record: Any) -> Iterator[tuple[int, int, str, str]]:

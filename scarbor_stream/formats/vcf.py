@@ -117,15 +117,19 @@ class VcfWriter:
         return OSError(errno.EIO, os.strerror(errno.EIO), str(self.path))
 
 
-def split_part(path: Path, size: int = 1 << 22) -> Iterator[bytes]:
-    """A written file's header, and then its records in pieces, without the end-of-file block."""
+def _header_end(path: Path) -> int:
+    """htslib ends a block after the header."""
     text = bytearray()
     for offset, block in bgzf.blocks(path):
         if text.endswith(b"\n") and text.startswith(b"#CHROM", text.rfind(b"\n", 0, -1) + 1):
-            break  # htslib ends a block after the header
+            return offset
         text += block
-    else:
-        raise RuntimeError(f"the header of {path} does not end with a block")
+    raise RuntimeError(f"the header of {path} does not end with a block")
+
+
+def split_part(path: Path, size: int = 1 << 22) -> Iterator[bytes]:
+    """A written file's header, and then its records in pieces, without the end-of-file block."""
+    offset = _header_end(path)
     with path.open("rb") as file:
         yield file.read(offset)
         for start in range(offset, end := path.stat().st_size - len(bgzf.END), size):

@@ -44,6 +44,14 @@ class Cells:
     depths: Ints  # (cells, depths): the histogram of each
 
 
+def core_branches(tree: Tree, core: Tree, placed: Bools) -> Ints:
+    """For each branch of the core, the lowest of the whole tree with the same placed cells. Trunk goes to trunk."""
+    cores, first = np.unique(tree.matching(core, placed), return_index=True)
+    branches: Ints = first[cores >= 0]
+    branches[-1] = tree.root
+    return branches
+
+
 @dataclass(frozen=True, eq=False)
 class AdaptiveModel:
     tree: Tree
@@ -60,11 +68,7 @@ class AdaptiveModel:
 
     @cached_property
     def _branches(self) -> Ints:
-        """For each branch of the core, the lowest of the whole tree with the same placed cells."""
-        cores, first = np.unique(self.tree.matching(self.core, self.cells.placed), return_index=True)
-        branches: Ints = first[cores >= 0]
-        branches[-1] = self.tree.root
-        return branches
+        return core_branches(self.tree, self.core, self.cells.placed)
 
     def call(self, block: SiteBlock) -> SiteCalls:
         likelihoods = self.noise.likelihoods(block.of_samples(self.roles.is_cell))
@@ -81,7 +85,7 @@ class AdaptiveModel:
                 found.loss,
             )
             carriers = found.genotypes[1:].mean(axis=2, dtype=float)
-            for cell in np.flatnonzero(~placed):
+            for cell in np.flatnonzero(~placed).tolist():
                 genotypes[:, :, cell], alone = self._outside(cell, likelihoods, found, carriers)
                 gain[:, cell], unmutated = alone, np.minimum(unmutated, genotypes[0, :, cell])
 

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from scarbor_stream.arrays import Bools, Floats, Ints
-from scarbor_stream.model.adaptive import AdaptiveModel, Cells, NoiseModel
+from scarbor_stream.model.adaptive import AdaptiveModel, Cells, NoiseModel, core_branches
 from scarbor_stream.model.bins import MAX_DEPTH
 from scarbor_stream.model.calls import Roles
 from scarbor_stream.model.doublets import DoubletEvidence
@@ -80,7 +80,8 @@ class AdaptiveFit:
         given = choices.tree or choices.start
         self._adopt(given.pruned(self.placed) if given else self._first_tree())
         self._learn(smooth=True)
-        chances, sources = np.zeros(len(self.placed)), np.full((len(self.placed), 3), -1)
+        chances: Floats = np.zeros(len(self.placed))
+        sources: Ints = np.full((len(self.placed), 3), -1)
         for attempt in range(4):
             if not choices.tree:
                 self._adopt(improve(self.tree, self._markers(), rng, ANNEALING if attempt else 0))
@@ -89,13 +90,19 @@ class AdaptiveFit:
             if choices.doublets:
                 chances, sources = self._doublets()
             placed = self.readable & (chances < 0.5)
-            settled = np.array_equal(placed, self.placed) or attempt == 3 or placed.sum() < 2
+            if 2 * placed.sum() < self.readable.sum():  # that many are no doublets: the tree must be wrong
+                chances, placed = np.zeros(len(placed)), self.readable.copy()
+            settled = np.array_equal(placed, self.placed)
             if settled and attempt:
                 break
             if not settled:
                 whole = choices.tree or self._whole(sources[:, 0])
                 self.placed = placed
                 self._adopt(whole.pruned(placed))
+        else:
+            # Cells still go in and out. The last verdict stands, with places on the tree that it leaves.
+            self._learn()
+            sources = self._doublets()[1]
         self._learn()
 
         tree = choices.tree or self._whole(sources[:, 0])
@@ -104,7 +111,9 @@ class AdaptiveFit:
         support[tree.n_leaves : -1] = np.nan_to_num(support[tree.n_leaves : -1], nan=1 / 3)
         pairs = np.where((self.readable & ~self.placed)[:, None], sources[:, 1:], -1)
         cells = Cells(self.placed, chances, pairs, self.coverage.depths)
-        noise, shown = self.learner.noise, replace(tree, support=support)
+        lengths = np.zeros(tree.n_nodes)
+        lengths[core_branches(tree, self.tree, self.placed)] = self.rates.gain * self.trials
+        noise, shown = self.learner.noise, Tree(tree.children, lengths, support)
         return AdaptiveModel(shown, self.tree, cells, noise, self.rates, self.roles, choices.use_tree)
 
     def _adopt(self, tree: Tree) -> None:
@@ -151,7 +160,9 @@ class AdaptiveFit:
             weights, block = self.sample.weights[chunk], self.sample.chunks[chunk]
             rates.observe(found, self.contexts[chunk], weights)
             ref, het = np.zeros((2, *likelihoods.half.shape), np.float32)
-            ref[:, self.placed] = np.maximum(found.genotypes[0] - found.artefact[:, None], 0) * weights[:, None]
+            unshared = found.genotypes[0] + found.gain[:, : self.tree.n_leaves] * (self.tree.n_leaves > 1)
+            ref[:, self.placed] = np.maximum(unshared - found.artefact[:, None], 0) * weights[:, None]
+            ref[:, ~self.placed] = (found.origin[:, Origin.NONE] * weights)[:, None]
             # A mutation of one cell is seen only if it did not drop out, so it says little about dropout.
             shared = np.clip((1 - found.genotypes[0]).sum(axis=1) - 1.5, 0, 1) * (1 - found.recurrent)
             het[:, self.placed] = found.genotypes[1] * (weights * shared)[:, None]
@@ -160,8 +171,8 @@ class AdaptiveFit:
                 loudest = (likelihoods.genotypes[1] / likelihoods.genotypes[0]).argmax(axis=1)
                 loud = block.alt_reads[:, self.roles.is_cell] > 1
                 ref[np.arange(len(ref)), loudest] = 0
-                chance_sites += weights @ (found.origin[:, Origin.NONE] * loud.any(axis=1))
-                visible += weights @ self._visible(block)
+                chance_sites += float(weights @ (found.origin[:, Origin.NONE] * loud.any(axis=1)))
+                visible += float(weights @ self._visible(block))
             self.learner.observe(chunk, ref, het)
         if visible:
             # Noise that was listed implies many more positions where it stayed unseen.
@@ -183,8 +194,9 @@ class AdaptiveFit:
 
     def _doublets(self) -> tuple[Floats, Ints]:
         evidence = DoubletEvidence(self.tree, self.placed, self.readable)
-        for _, likelihoods, found in self._explained():
-            evidence.add(likelihoods, found)
+        explain = Explainer(self.tree, self.rates)
+        for chunk, context in enumerate(self.contexts):
+            evidence.add(self.learner.likelihoods(chunk), context, explain)
         return evidence.judge()
 
 

@@ -9,9 +9,11 @@ from scarbor_stream.arrays import Floats, Ints
 from scarbor_stream.logspace import log_factorials
 
 MAX_DEPTH = 100
-QUALITY_CLASSES = 20  # two Phred units each, from 8
+LOWEST_QUALITY, QUALITY_CLASSES = 8, 40  # Phred qualities beyond these count as the nearest
 BINS = (MAX_DEPTH + 1) ** 2 * QUALITY_CLASSES
-CLASS_ERRORS = 10 ** (-(8.5 + 2 * np.arange(QUALITY_CLASSES)) / 10) / 3  # the chance of one particular wrong base
+CLASS_ERRORS = (
+    10 ** (-(LOWEST_QUALITY + np.arange(QUALITY_CLASSES)) / 10) / 3
+)  # the chance of one particular wrong base
 _LOG_FACTORIALS = log_factorials(MAX_DEPTH)
 
 
@@ -23,7 +25,7 @@ def to_bins(depth: Ints, alt: Ints, alt_quality: Ints, keys: Ints) -> Ints:
         alt = alt.copy()
         alt[deep] = alt[deep] / depth[deep] * MAX_DEPTH + mixed % 65521 / 65521
         depth = np.minimum(depth, MAX_DEPTH)
-    grade = np.clip(alt_quality >> 1, 4, 3 + QUALITY_CLASSES) - 4
+    grade = np.clip(alt_quality, LOWEST_QUALITY, LOWEST_QUALITY + QUALITY_CLASSES - 1) - LOWEST_QUALITY
     bins: Ints = ((depth * (MAX_DEPTH + 1) + alt) * QUALITY_CLASSES + grade * (alt > 0)).astype(np.int32, copy=False)
     return bins
 
@@ -36,4 +38,5 @@ def from_bins(bins: Ints) -> tuple[Ints, Ints, Floats]:
 
 
 def log_choose(depth: Ints, alt: Ints) -> Floats:
-    return _LOG_FACTORIALS[depth] - _LOG_FACTORIALS[alt] - _LOG_FACTORIALS[depth - alt]
+    logs: Floats = _LOG_FACTORIALS[depth] - _LOG_FACTORIALS[alt] - _LOG_FACTORIALS[depth - alt]
+    return logs

@@ -3,9 +3,10 @@
 import numpy as np
 
 from scarbor_stream.arrays import Bools, Floats, Ints
-from scarbor_stream.model.inference import Explanation
+from scarbor_stream.model.inference import Context, Explainer, of_cells
 from scarbor_stream.model.noise import Likelihoods
 from scarbor_stream.phylo.doublets import attach, lineages, without_cell
+from scarbor_stream.phylo.placement import Origin
 from scarbor_stream.phylo.tree import Tree
 
 PRIOR = 0.03
@@ -13,6 +14,7 @@ MAX_SITES = 2500
 ALL_TESTED = 64  # with more cells than this, a quick score picks those worth the test
 NEAR = 128  # the places that are tried for one cell
 STRONGEST = 1e6
+RECURRING = 0.2  # about this share of the cells have a recurrent mutation
 
 
 class DoubletEvidence:
@@ -20,31 +22,41 @@ class DoubletEvidence:
 
     def __init__(self, tree: Tree, placed: Bools, readable: Bools) -> None:
         self.tree, self.placed, self.readable = tree, placed, readable
-        self._parts: list[tuple[Floats, Floats, Floats]] = []
+        self._parts: list[tuple[Floats, Floats, Floats, Floats]] = []
         self._room = MAX_SITES
 
-    def add(self, likelihoods: Likelihoods, found: Explanation) -> None:
-        ref, het, _ = likelihoods.genotypes
+    def add(self, likelihoods: Likelihoods, context: Context, explain: Explainer) -> None:
+        if not self._room:
+            return
+        # No cell may be so sure that taking it out again would be lost in rounding.
+        ref, het, hom = likelihoods.genotypes
+        ref = np.maximum(ref, np.maximum(het, likelihoods.half) / np.float32(STRONGEST))
+        capped = Likelihoods(np.array([ref, np.maximum(het, ref / np.float32(STRONGEST)), hom]), likelihoods.half, ref)
+        found = explain(of_cells(capped, self.placed), context)
         several = (het > 20 * ref).sum(axis=1) > 1
         sites = np.flatnonzero(several & (found.gain[:, :-1].sum(axis=1) + found.recurrent > 0.5))[: self._room]
         self._room -= len(sites)
         gain = found.gain[sites]
         gain[:, -1] += found.inherited[sites]
-        self._parts.append((gain, het[sites] / ref[sites], likelihoods.half[sites] / ref[sites]))
+        others = np.column_stack([found.origin[:, Origin.NONE], found.recurrent])[sites]
+        self._parts.append(
+            (gain, others, capped.genotypes[1, sites] / ref[sites], likelihoods.half[sites] / ref[sites])
+        )
 
     def judge(self) -> tuple[Floats, Ints]:
         """(cells,): the chance of being a doublet. (cells, 3): the best single place and the best pair, or -1."""
         odds, sources = np.full(len(self.placed), -np.inf), np.full((len(self.placed), 3), -1)
         if self._room < MAX_SITES and self.tree.n_leaves > 2:
-            gain, full, half = (np.concatenate(part).T.copy() for part in zip(*self._parts, strict=True))
+            gain, others, full, half = (np.concatenate(part).T.copy() for part in zip(*self._parts, strict=True))
             self._parts.clear()
             carried = lineages(self.tree, gain)
             leaf = np.cumsum(self.placed) - 1
             for cell, nodes in self._suspects(carried, full, half, odds):
                 own = carried
                 if self.placed[cell]:
-                    own = lineages(self.tree, without_cell(self.tree, gain, leaf[cell], full[cell]))
-                found = attach(own, nodes, np.minimum(full[cell], STRONGEST), np.minimum(half[cell], STRONGEST))
+                    elsewhere = others[0] + others[1] / (1 + RECURRING * (full[cell] - 1))
+                    own = lineages(self.tree, without_cell(self.tree, gain, elsewhere, leaf[cell], full[cell]))
+                found = attach(own, nodes, full[cell], half[cell])
                 odds[cell], sources[cell] = found.log_odds, (found.node, *found.pair)
         return 1 / (1 + (1 - PRIOR) / PRIOR * np.exp(np.minimum(-odds, 50))), sources
 
@@ -53,10 +65,11 @@ class DoubletEvidence:
         cells = np.flatnonzero(self.readable)
         if len(cells) <= ALL_TESTED:
             return [(cell, np.arange(self.tree.n_nodes)) for cell in cells.tolist()]
-        suspects = []
+        suspects: list[tuple[int, Ints]] = []
         for chunk in np.array_split(cells, len(cells) // 256 + 1):
             # With each mutation taken as surely there or not, every place's score is a matrix product.
-            whole, partly = (np.log(np.clip(ratios[chunk], 1e-3, 1e3)) for ratios in (full, half))
+            excess = np.maximum(np.maximum(full[chunk], half[chunk]) / 1e3, 1)
+            whole, partly = (np.log(np.maximum(ratios[chunk] / excess, 1e-3)) for ratios in (full, half))
             single = whole @ carried.T
             first = carried[single.argmax(axis=1)]
             pair = (first * (whole - 2 * partly) + partly) @ carried.T + (first * partly).sum(axis=1, keepdims=True)

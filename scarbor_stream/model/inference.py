@@ -81,7 +81,8 @@ def as_carrier(genotypes: Floats) -> Floats:
 
 
 def log_mean(logs: Floats) -> Floats:
-    return log_sum_exp(logs, axis=1) - np.log(logs.shape[1])
+    means: Floats = log_sum_exp(logs, axis=1) - np.log(logs.shape[1])
+    return means
 
 
 def unrelated(genotypes: Floats) -> Floats:
@@ -132,7 +133,7 @@ class Explainer:
         placed = place(self.tree, likelihoods.genotypes, self._weights, origins)
         free, *others = treeless_terms(likelihoods, context, self.rates)
         on_tree, recurrent, artefact = softmax(np.array([placed.log_evidence, *others]), axis=0)
-        on_tree = np.where(on_tree < 1e-8, 0, on_tree)
+        on_tree = np.where(on_tree < 1e-15, 0, on_tree)
         genotypes, gain, loss = placed.genotypes, placed.gain, placed.loss
         for posteriors in (genotypes, gain, loss):
             posteriors *= on_tree[:, None].astype(np.float32)

@@ -41,7 +41,7 @@ class Noise:
     ladder: Floats  # (ROUNDS,): amplification errors per site, by doubling round
     balance: Floats  # (DEPTH_CLASSES, 1 + imbalances): the chance of dropout and of each imbalance
     cell_depth: Floats  # (cells,): at covered sites
-    cell_grades: Ints  # (cells,): by how many quality classes its reads are worse than others of their quality
+    cell_grades: Ints  # (cells,): by how many Phred units its reads are worse than others of their quality
     cell_errors: Floats  # (cells,): a factor on the ladder
     cell_balance: Floats  # (cells, 1 + imbalances): factors on `balance`
 
@@ -57,7 +57,8 @@ class Noise:
         if self.cell_grades.any():
             mended = np.clip(grade - self.cell_grades[cells].astype(np.int32), 0, QUALITY_CLASSES - 1)
             bins = np.where(counts % (MAX_DEPTH + 1) > 0, bins - grade + mended, bins)
-        return self.depth_classes[cells, counts // (MAX_DEPTH + 1)] * BINS + bins
+        kinds: Ints = self.depth_classes[cells, counts // (MAX_DEPTH + 1)] * BINS + bins
+        return kinds
 
     def kinds_of(self, block: SiteBlock) -> Ints:
         bins = to_bins(block.depth, block.alt_reads, block.alt_quality, block.keys[:, None])
@@ -66,7 +67,8 @@ class Noise:
     @cached_property
     def haplotype_shares(self) -> Floats:
         """(DEPTH_CLASSES, grid)."""
-        return self.balance[:, :1] * (shares.NONE + shares.ALL) / 2 + self.balance[:, 1:] @ IMBALANCES
+        own: Floats = self.balance[:, :1] * (shares.NONE + shares.ALL) / 2 + self.balance[:, 1:] @ IMBALANCES
+        return own
 
     @cached_property
     def rungs(self) -> Floats:
@@ -110,7 +112,8 @@ class Noise:
     @property
     def erring(self) -> Floats:
         """(cells,): the chance of an amplification error at a site."""
-        return np.minimum(self.cell_errors * self.ladder.sum(), 0.9)
+        chances: Floats = np.minimum(self.cell_errors * self.ladder.sum(), 0.9)
+        return chances
 
     @cached_property
     def weights(self) -> Floats:
@@ -149,7 +152,7 @@ class Noise:
         classes = np.einsum("cd,cdk->ck", depths + 1e-9, np.eye(DEPTH_CLASSES)[self.depth_classes])
         balance = np.einsum("ck,cks->cs", classes / classes.sum(axis=1, keepdims=True), self.balances)
         spread = np.r_[0.5, IMBALANCES @ np.abs(shares.GRID - 0.5)]
-        sequencing = self.error_scale * self.mean_error * 10 ** (self.cell_grades / 5) + self.error_floor
+        sequencing = self.error_scale * self.mean_error * 10 ** (self.cell_grades / 10) + self.error_floor
         cells = {
             "dropout": balance @ np.r_[1, 2 * IMBALANCES[:, shares.GRID < 0.01].sum(axis=1)],
             "imbalance": balance[:, 1:] @ spread[1:] / balance[:, 1:].sum(axis=1),

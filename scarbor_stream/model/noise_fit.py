@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from scarbor_stream.arrays import Floats, Ints
-from scarbor_stream.model.bins import BINS, MAX_DEPTH, QUALITY_CLASSES, from_bins, log_choose
+from scarbor_stream.arrays import Floats, Ints, sum_by
+from scarbor_stream.model.bins import BINS, MAX_DEPTH, QUALITY_CLASSES, from_bins
+from scarbor_stream.model.error_rates import ERROR_FLOOR, FIRST_ROUND, ErrorRates
 from scarbor_stream.model.noise import (
     CLEAN,
     CLEAN_ALT,
@@ -23,11 +24,8 @@ from scarbor_stream.model.noise import (
 from scarbor_stream.sites import SiteBlock, Totals
 
 KINDS = DEPTH_CLASSES * BINS
-FIRST_ROUND = 1e-5  # the first guess, which also counts as one error seen
-ERROR_FLOOR = 3e-5
-TIED_ROUNDS = 4  # later rounds differ too little from sequencing errors to say much about the first
 # How many observations the common value counts for.
-LADDER_WEIGHT, CLASS_WEIGHT, CELL_WEIGHT = 100, 20, 15
+CLASS_WEIGHT, CELL_WEIGHT = 20, 15
 STEPS = 30
 _DEPTHS = np.arange(MAX_DEPTH + 1)
 
@@ -49,7 +47,7 @@ def first_noise(totals: Totals, cells: Ints) -> Noise:
         ladder=FIRST_ROUND * LADDER,
         balance=np.tile(COMMON_BALANCE, (DEPTH_CLASSES, 1)),
         cell_depth=(depths @ _DEPTHS + 1) / (depths.sum(axis=1) + 1),
-        cell_grades=np.rint(5 * np.log10((lone + 50) / (expected + 50))).astype(np.int64),
+        cell_grades=np.rint(10 * np.log10((lone + 200) / (expected + 200))).astype(np.int64),
         cell_errors=np.ones(len(cells)),
         cell_balance=np.ones((len(cells), len(COMMON_BALANCE))),
     )
@@ -62,7 +60,7 @@ class NoiseLearner:
     """
 
     def __init__(self, noise: Noise, chunks: Iterable[SiteBlock], totals: Totals, cells: Ints) -> None:
-        self.noise = noise
+        self.noise, self._errors = noise, ErrorRates.typical()
         number = np.full(len(totals.depths), -1)
         number[cells] = np.arange(len(cells))
         sample, bins = np.divmod(totals.background[:, 0], BINS)
@@ -76,15 +74,16 @@ class NoiseLearner:
 
         # A pair is a cell and a kind of entry.
         offsets = np.arange(len(cells)) * KINDS
-        distinct, self._pairs = [], []
+        distinct = []
+        self._pairs: list[Ints] = []
         for chunk in chunks:
             found, which = np.unique(noise.kinds_of(chunk) + offsets, return_inverse=True)
             distinct.append(found)
             self._pairs.append(which.astype(np.int32))
         pairs = np.sort(np.concatenate([elsewhere, *distinct]))
         pairs = pairs[np.diff(pairs, prepend=-1) > 0]
-        for found, which in zip(distinct, self._pairs, strict=True):
-            which[:] = np.searchsorted(pairs, found)[which]
+        for found, numbers in zip(distinct, self._pairs, strict=True):
+            numbers[:] = np.searchsorted(pairs, found)[numbers]
         self._cell, self._kind = pairs // KINDS, (pairs % KINDS).astype(np.int32)
         self._kinds, rows = np.unique(self._kind, return_inverse=True)
         self._row = rows.astype(np.int32)
@@ -101,7 +100,7 @@ class NoiseLearner:
         return self.noise.mix(self._table, self._row[pairs], self._kind[pairs])
 
     def observe(self, chunk: int, ref: Floats, het: Floats) -> None:
-        """(sites, cells): how many entries of genotype 0/0, and of 0/1, each entry stands for."""
+        """(sites, cells): how many entries without a shared mutation, and of genotype 0/1, each entry stands for."""
         pairs = self._pairs[chunk].ravel()
         np.add.at(self._ref, pairs, ref.ravel().astype(float))
         np.add.at(self._het, pairs, het.ravel().astype(float))
@@ -111,34 +110,26 @@ class NoiseLearner:
         self._start_pass()
 
     def _fit_errors(self, noise: Noise) -> Noise:
-        counts = np.bincount(self._row, self._ref, len(self._kinds))
+        counts = sum_by(self._row, self._ref, len(self._kinds))
         kinds, counts = self._kinds[counts > 1e-6], counts[counts > 1e-6]
-        depth, alt, face_value = from_bins(kinds % BINS)
-        rungs = np.empty((len(kinds), ROUNDS))
-        for level, own in enumerate(noise.rungs):
+        events = np.empty((len(kinds), 1 + ROUNDS))
+        for level, (private, rungs) in enumerate(zip(noise.haplotype_shares, noise.rungs, strict=True)):
             for chunk in np.array_split(np.flatnonzero(kinds // BINS == level), len(kinds) // 4096 + 1):
-                rungs[chunk] = noise.reads(kinds[chunk]) @ own.T
-        scale, floor, ladder = noise.error_scale, noise.error_floor, noise.ladder
-        choose, total = log_choose(depth, alt), counts.sum()
-        for _ in range(STEPS):
-            errors, mean = np.minimum(scale * face_value + floor, 0.25), min(scale * noise.mean_error + floor, 0.25)
-            clean = (1 - ladder.sum()) * np.exp(choose + alt * np.log(errors) + (depth - alt) * np.log1p(-mean))
-            per_entry = counts / (clean + rungs @ ladder + 1e-100)
-            ladder = _tied(ladder * (per_entry @ rungs), total)
-            wrong, reads = per_entry * clean * alt, (per_entry * clean) @ depth
-            by_quality = wrong @ (scale * face_value / (scale * face_value + floor))
-            scale = (by_quality + 3) / (reads * noise.mean_error + 3)
-            floor = (wrong.sum() - by_quality + 1) / (reads + 1 / ERROR_FLOOR)
+                events[chunk] = noise.reads(kinds[chunk]) @ np.vstack([private, rungs]).T
+        self._errors = rates = self._errors.improved(kinds % BINS, counts, events, noise.mean_error)
 
-        # A cell's factor comes from the entries that are clearly no sequencing errors.
+        # A cell's factor comes from the entries that are clearly neither sequencing errors nor mutations.
         erred = self._table[:, ERRED] * noise.ladder.sum()
-        clear = (erred > 4 * self._table[:, CLEAN])[self._row]
+        mutated = rates.events[0] * self._table[:, PARTS:] @ noise.balance[:, 1:].mean(axis=0)
+        clear = (erred > 4 * (self._table[:, CLEAN] + mutated))[self._row]
         seen = np.bincount(self._cell, self._ref * clear, len(noise.cell_errors))
         depths = from_bins(self._kind % BINS)[0]
         rate = np.bincount(depths, self._ref * clear) / (np.bincount(depths, self._ref) + 1e-9)
         expected = np.bincount(self._cell, self._ref * rate[depths], len(seen))
         factors = (seen + CELL_WEIGHT) / (expected + CELL_WEIGHT)
-        return replace(noise, error_scale=float(scale), error_floor=float(floor), ladder=ladder, cell_errors=factors)
+        return replace(
+            noise, error_scale=rates.scale, error_floor=rates.floor, ladder=rates.events[1:], cell_errors=factors
+        )
 
     def _fit_balance(self, noise: Noise) -> Noise:
         used = (self._het > 1e-3) & (from_bins(self._kind % BINS)[0] > 1)
@@ -167,14 +158,3 @@ class NoiseLearner:
             seen = np.column_stack([np.bincount(cell, part, cells) for part in joint])
             factors = (seen + CELL_WEIGHT) / (exposure / (factors @ balance.T) @ balance + CELL_WEIGHT)
         return replace(noise, balance=balance, cell_balance=factors)
-
-
-def _tied(errors: Floats, entries: float) -> Floats:
-    """Rates by round, from expected errors. Round 1 looks like a mutation, so it follows from the next ones."""
-    tied = slice(TIED_ROUNDS)
-    first = (errors[tied].sum() + 1) / (entries * LADDER[tied].sum() + 1 / FIRST_ROUND)
-    weight = np.where(np.arange(ROUNDS) < TIED_ROUNDS, LADDER_WEIGHT, 1)
-    rates = (errors + weight) / (entries + weight / (first * LADDER))
-    rates[:2] = LADDER[:2] * (errors[:2].sum() + LADDER_WEIGHT) / (3 * entries + LADDER_WEIGHT / first)
-    capped: Floats = rates * min(0.9 / rates.sum(), 1)
-    return capped

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scarbor_stream.arrays import Floats, Ints
+from scarbor_stream.arrays import Floats, Ints, sum_by
 from scarbor_stream.model.bins import MAX_DEPTH
 from scarbor_stream.model.inference import Context, Explanation, Rates
 from scarbor_stream.phylo.placement import Origin
@@ -71,7 +71,7 @@ class RateLearner:
         self._entries.append((site + sum(map(len, self._weights)), column, posteriors[site, column]))
         self._weights.append(weights * ~context.listed)
         self._losses += weights.astype(np.float32) @ found.loss
-        self._inherited += weights @ found.origin[:, Origin.GERMLINE_HET]
+        self._inherited += float(weights @ found.origin[:, Origin.GERMLINE_HET])
         haploid = weights * found.origin[:, Origin.SOMATIC_HAPLOID]
         self._contigs.append((context.contig, haploid, haploid + weights * found.origin[:, Origin.SOMATIC]))
 
@@ -88,7 +88,7 @@ class RateLearner:
         odds, rates = posterior / before[column], before
         for _ in range(STEPS):
             joint = odds * rates[column]
-            seen = np.bincount(column, joint * (weights / np.bincount(site, joint, len(weights)))[site], len(before))
+            seen = sum_by(column, joint * (weights / sum_by(site, joint, len(weights)))[site], len(before))
             gains = seen[:-_OTHERS]
             # What was seen of the variants leaves this many trials for nothing.
             nothing = max(1 - seen[:-1].sum() / trials, 0.02)
@@ -111,7 +111,7 @@ class RateLearner:
 
     def _haploid(self) -> Floats:
         contig, haploid, somatic = (np.concatenate(part) for part in zip(*self._contigs, strict=True))
-        haploid, somatic = (np.r_[np.bincount(contig, counts), 0] for counts in (haploid, somatic))
+        haploid, somatic = (np.r_[sum_by(contig, counts), 0] for counts in (haploid, somatic))
         common = min((haploid.sum() + 10 * HAPLOID) / (somatic.sum() + 10), 0.95)
         shares: Floats = np.clip((haploid + 2 * common) / (somatic + 2), 1e-3, 0.99)
         return shares

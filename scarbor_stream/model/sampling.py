@@ -57,13 +57,13 @@ def sample_sites(
         usable = ~on_one_strand(block.strands) & block.alt_reads.any(axis=1)
         seen += np.bincount(strata[usable], minlength=len(STRATA))
         wanted = usable & (scramble(block.keys, seed) <= limits[strata])
-        for stratum in np.unique(strata[wanted]):
+        for stratum in np.unique(strata[wanted]).tolist():
             kept[stratum].append(block.take(wanted & (strata == stratum)))
             if sum(map(len, kept[stratum])) > 1.25 * room[stratum]:
                 kept[stratum].append(trim(stratum))
 
     chunks, weights, size = [], [], block_sites(len(roles.is_cell))
-    for stratum in np.flatnonzero(seen):
+    for stratum in np.flatnonzero(seen).tolist():
         sites = trim(stratum)
         for first in range(0, len(sites), size):
             chunks.append(sites.take(slice(first, first + size)))

@@ -84,8 +84,8 @@ class ScarborModel:
     def fit(
         cls, blocks: Iterable[SiteBlock], parameters: Parameters, roles: Roles, tree: Tree | None
     ) -> "ScarborModel":
-        """Sum the distances over the candidate sites, and join neighbours. A user's tree without lengths gets equal ones."""
-        if tree:
+        """Sum the distances over the candidate sites, and join neighbours."""
+        if tree:  # the user's; without lengths it gets equal ones
             return cls(
                 parameters, roles, tree if tree.lengths.any() else tree.with_lengths(np.full(tree.n_nodes, 0.01))
             )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scarbor_stream.arrays import Floats, Ints
+from scarbor_stream.arrays import Floats, Ints, sum_by
 from scarbor_stream.model.bins import from_bins, log_choose
 
 _ANGLES = np.linspace(0, np.pi / 2, 65)
@@ -15,7 +15,7 @@ def on_grid(shares: Floats, weights: Floats) -> Floats:
     place = np.arcsin(np.sqrt(shares.ravel())) / _ANGLES[1]
     low = np.minimum(place.astype(int), len(GRID) - 2)
     upper = weights.ravel() * (place - low)
-    return np.bincount(low, weights.ravel() - upper, len(GRID)) + np.bincount(low + 1, upper, len(GRID))
+    return sum_by(np.r_[low, low + 1], np.r_[weights.ravel() - upper, upper], len(GRID))
 
 
 def beta(shape: float) -> Floats:

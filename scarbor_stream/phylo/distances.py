@@ -61,4 +61,5 @@ def jukes_cantor(frequencies: Floats) -> Floats:
 
 
 def undo_jukes_cantor(distances: Floats) -> Floats:
-    return -0.75 * np.expm1(-distances / 0.75)
+    frequencies: Floats = -0.75 * np.expm1(-distances / 0.75)
+    return frequencies

@@ -26,13 +26,14 @@ def lineages(tree: Tree, gain: Floats) -> Floats:
     return tree.sum_down(gain) - gain / 2
 
 
-def without_cell(tree: Tree, gain: Floats, cell: int, ratio: Floats) -> Floats:
-    """Branch posteriors (nodes, sites) as they would be without a cell's likelihood ratios (sites,)."""
-    path = tree.path(cell)
-    others = np.maximum(1 - gain[path].sum(axis=0, dtype=float), 1e-6)
+def without_cell(tree: Tree, gain: Floats, elsewhere: Floats, cell: int, ratio: Floats) -> Floats:
+    """Branch posteriors (nodes, sites) as they would be without a cell's likelihood ratios (sites,).
+
+    `elsewhere` is the posterior of all explanations that are on no branch, with the cell's part already taken out.
+    """
     gain = gain.copy()
-    gain[path] /= ratio
-    gain /= others + gain[path].sum(axis=0)
+    gain[tree.path(cell)] /= ratio
+    gain /= elsewhere + gain.sum(axis=0) + 1e-30
     return gain
 
 

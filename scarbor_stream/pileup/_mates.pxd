@@ -2,11 +2,11 @@
 
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 
-from scarbor_stream.pileup._read cimport Aligned, Read, base_at, before_first, next_aligned
+from scarbor_stream.pileup._read cimport Aligned, Read, before_first, next_aligned
 
 
-cdef extern from "bases.h":
-    enum: MATE_DROPPED
+cdef extern from "bases.h" nogil:
+    void join_stretch(const uint8_t *, uint8_t *, int64_t, const uint8_t *, uint8_t *, int64_t, int64_t length, int coin)
 
 
 cdef inline bint first_stands(const Read *read) noexcept nogil:
@@ -25,19 +25,14 @@ cdef inline bint first_stands(const Read *read) noexcept nogil:
 
 
 cdef inline void join_mates(Read *first, Read *second) noexcept nogil:
-    """Equal bases become one of summed quality. Of unequal ones the better stands, at 4/5 of its quality."""
     cdef Aligned a = before_first(first), b = before_first(second)
-    cdef bint coin = first_stands(first), more = next_aligned(first, &a) and next_aligned(second, &b), keep_first
-    cdef int64_t at
-    cdef int i, j, p, q, quality
+    cdef bint coin = first_stands(first), more = next_aligned(first, &a) and next_aligned(second, &b)
+    cdef int64_t start
     while more:
-        for at in range(max(a.start, b.start), min(a.end, b.end)):
-            i, j = a.offset + (at - a.start), b.offset + (at - b.start)
-            p, q = first.qualities[i], second.qualities[j]
-            if base_at(first, i) == base_at(second, j):
-                keep_first, quality = coin, min(p + q, 200)
-            else:
-                keep_first, quality = coin if p == q else p > q, max(p, q) * 4 // 5
-            first.qualities[i] = quality if keep_first else <int> MATE_DROPPED
-            second.qualities[j] = <int> MATE_DROPPED if keep_first else quality
+        start = max(a.start, b.start)
+        join_stretch(
+            first.sequence, first.qualities, a.offset + (start - a.start),
+            second.sequence, second.qualities, b.offset + (start - b.start),
+            min(a.end, b.end) - start, coin,
+        )
         more = next_aligned(first, &a) if a.end < b.end else next_aligned(second, &b)

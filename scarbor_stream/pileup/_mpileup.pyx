@@ -140,6 +140,8 @@ cdef class PileupParser:
                 length = number(field)
                 if length < 0:
                     raise BadLine(f"the depth of sample {column + 1} is not a number")
+                if length and mapping.start > end:
+                    raise BadLine(f"it ends within sample {column + 1}")
                 if length:
                     self.sample(column, ref, position, bases, qualities, mapping, length)
                 field = mapping

@@ -39,7 +39,7 @@ cdef class Observations(Sink):
         return np.asarray(self.store).view(OBSERVATION)[: self.count]
 
     cdef int add(self, const Read *read) except -1 nogil:
-        cdef Py_ssize_t site = 0, high = self.keys.shape[0], middle
+        cdef Py_ssize_t site = 0, high = self.keys.shape[0], middle, more
         cdef Aligned aligned = before_first(read)
         cdef uint64_t fragment = 0
         cdef int offset, code, quality, base
@@ -56,7 +56,8 @@ cdef class Observations(Sink):
                             with gil:
                                 if self.count > self.limit:
                                     raise WindowFull
-                                self.store = np.resize(self.found, 3 * self.count // 2)
+                                more = self.count // 2 * sizeof(Observation)
+                                self.store = np.pad(self.found.view(np.uint8), (0, more)).view(OBSERVATION)
                         if not fragment:
                             fragment = hash_bytes(read.name, read.name_length) + read.cell
                         base = (code >> 1) - (code >> 3) if code else self.ref[site]

@@ -5,7 +5,7 @@ Positions are kept in pages, which exist only where there are reads. A slot is a
 
 from libc.string cimport memset
 
-from scarbor_stream.pileup._read cimport Aligned, Read, before_first, next_aligned
+from scarbor_stream.pileup._read cimport Aligned, Read, base_at, before_first, next_aligned
 
 import numpy as np
 
@@ -74,7 +74,7 @@ cdef class Tally(Sink):
         cdef Stretch *s = &self.stretch
         cdef int64_t key, end
         cdef Py_ssize_t slot, i, column = read.cell if self.columns > 1 else 0
-        cdef int quality
+        cdef int quality, code
         s.sequence, s.qualities = read.sequence, read.qualities
         while next_aligned(read, &aligned):
             key, end = max(aligned.start, self.first_key), min(aligned.end, self.end_key)
@@ -94,8 +94,8 @@ cdef class Tally(Sink):
                     self.n_events += add_stretch(s)
                     i = -key & 63  # qualities are sampled at every 64th position
                     while i < s.length:
-                        quality = s.qualities[s.offset + i]
-                        if s.min_quality <= quality < MATE_DROPPED and 0 < s.reference[i] < 15:
+                        quality, code = s.qualities[s.offset + i], base_at(read, s.offset + i)
+                        if s.min_quality <= quality < MATE_DROPPED and 0 < s.reference[i] < 15 and not code & (code - 1):
                             self.quality_counts[column, min(quality, 93)] += 1
                         i += 64
                 key += s.length

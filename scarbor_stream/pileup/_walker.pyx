@@ -21,7 +21,7 @@ FATES = (
 cdef enum:
     USED, UNMAPPED, SECONDARY, SUPPLEMENTARY, QC_FAILED, DUPLICATE, LOW_MAPPING_QUALITY, NO_SEQUENCE, NO_BARCODE, UNLISTED
 cdef enum:
-    BUCKETS = 1 << 14
+    BUCKETS = 1 << 12
     MAX_RECORD = 1 << 27
     ASSUMED_QUALITY = 30  # for a read without base qualities
 
@@ -57,7 +57,7 @@ cdef class Walker:
     cdef Barcodes barcodes
     cdef int excluded_flags, min_mapping_quality, cell, last_contig
     cdef const int64_t[::1] starts, ends, contig_keys
-    cdef int64_t counted_from, resume_key, stop, first_offset
+    cdef int64_t counted_from, resume_key, stop, first_offset, latest
     cdef int64_t[::1] fate_counts, cell_counts
     cdef Py_ssize_t interval, held, capacity
     cdef uint8_t *buffer
@@ -183,8 +183,7 @@ cdef class Walker:
             self.fate_counts[fate] += 1
             if fate == USED:
                 if read.cell >= self.cell_counts.shape[0]:
-                    with gil:
-                        self.cell_counts = np.pad(self.reads, (0, read.cell + 1))
+                    self.add_cells(read.cell + 1)
                 self.cell_counts[read.cell] += 1
                 self.without_qualities += read.qualities[0] == 255
         if fate == USED:
@@ -199,6 +198,10 @@ cdef class Walker:
             else:
                 self.sink.add(&read)
         return False
+
+    cdef int add_cells(self, Py_ssize_t more) except -1 with gil:
+        self.cell_counts = np.pad(self.reads, (0, more))
+        return 0
 
     cdef Py_ssize_t first_interval(self, int64_t key) noexcept nogil:
         cdef Py_ssize_t low = 0, high = self.ends.shape[0], middle
@@ -225,7 +228,7 @@ cdef class Walker:
     cdef int pair(self, Read *read, const uint8_t *record, Py_ssize_t size, int mate_start, int start) except -1 nogil:
         """Join a read with its waiting mate, or let it wait if its mate is yet to start within it."""
         cdef bint waits = mate_start < 0 or 0 <= mate_start - start < read.end - read.start
-        if not waits and (mate_start > start or not self.oldest):
+        if not waits and (mate_start > start or not self.oldest or read.start > self.latest):
             return self.sink.add(read)
         cdef uint64_t hashed = hash_bytes(read.name, read.name_length)
         cdef Waiting **bucket = &self.buckets[hashed >> 20 & (BUCKETS - 1)]
@@ -255,6 +258,7 @@ cdef class Walker:
         other.read.name, other.read.cigar = copy + (read.name - record), copy + (read.cigar - record)
         other.read.sequence, other.read.qualities = copy + (read.sequence - record), copy + (read.qualities - record)
         other.until = read.end if mate_start < 0 else read.start + (mate_start - start)
+        self.latest = max(self.latest, other.until) if self.oldest else other.until
         other.next_in_bucket, other.link = bucket[0], bucket
         if bucket[0]:
             bucket[0].link = &other.next_in_bucket

@@ -80,10 +80,8 @@ def _windows(plan: Plan) -> Iterator[tuple[Ints, int, float]]:
         before, done = np.r_[0, np.cumsum(intervals[:, 1] - intervals[:, 0])], 0
         while done < before[-1]:
             end = min(done + span, int(before[-1]))
-            first, last = np.searchsorted(before, done, "right") - 1, np.searchsorted(before, end) - 1
-            window = intervals[first : last + 1].copy()
-            window[0, 0] += done - before[first]
-            window[-1, 1] -= before[last + 1] - end
+            inside = np.column_stack([before[:-1], before[1:]]).clip(done, end)
+            window = (inside - before[:-1, None] + intervals[:, :1])[inside[:, 0] < inside[:, 1]]
             yield window, counted_from, plan.work[shard] * (end - done) / int(before[-1])
             done, counted_from, span = end, int(window[-1, 1]), min(2 * span, 1 << 40)
 
@@ -92,7 +90,7 @@ def _tags_seen(plan: Plan, reference: Reference) -> str:
     try:
         with offline(), pysam.AlignmentFile(plan.files[0].path, reference_filename=str(reference.path)) as file:
             read = next(file, None)
-            tags = [f"{tag[0]}:Z:{tag[1]}"[:40] for tag in read.get_tags() if isinstance(tag[1], str)] if read else []
+            tags = [tag[:40] for tag in read.to_string().split("\t")[11:] if tag[2:5] == ":Z:"] if read else []
     except (OSError, ValueError):
         return "its first read cannot be decoded"
     return f"its first read has {', '.join(tags[:8]) or 'no text tag'}" if read else "it has no reads"

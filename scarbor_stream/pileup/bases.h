@@ -1,4 +1,6 @@
-/* The two inner loops of the pileup: adding a stretch of a read, and summing a finished row. */
+/* The inner loops of the pileup: joining mates, adding a stretch of a read, and summing a finished row. */
+#include <stddef.h>
+
 #include "simd.h"
 
 #define PAGE 512
@@ -33,28 +35,56 @@ INLINE int64_t sum_bytes(u8x32 counts) {
 }
 
 INLINE u16x16 widen(const uint8_t *bytes) {
-    u16x16 wide;
-    for (int i = 0; i < 16; i++) wide[i] = bytes[i];
-    return wide;
+    return __builtin_convertvector(*(const u8x16 *)bytes, u16x16);
 }
+
+#define LANES ((i8x32){0,  1,  2,  3,  4,  5,  6,  7,  8,  9,  10, 11, 12, 13, 14, 15, \
+                       16, 17, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29, 30, 31})
+
+INLINE u8x32 first_lanes(ptrdiff_t count) { return (u8x32)(LANES < (int8_t)(count < 32 ? count : 32)); }
+
+INLINE u8x32 choose(u8x32 mask, u8x32 yes, u8x32 no) { return (yes & mask) | (no & ~mask); }
+
+/* The codes of 32 bases from `offset` on. */
+INLINE u8x32 unpack(const uint8_t *sequence, ptrdiff_t offset) {
+    const uint8_t *packed = sequence + (offset >> 1);
+    const u16x16 pairs = widen(packed);
+    return (u8x32)(offset & 1 ? (pairs & 15) | (widen(packed + 1) >> 4) << 8 : pairs >> 4 | (pairs & 15) << 8);
+}
+
+/* Where mates overlap, equal bases become one of summed quality. Of unequal ones the better stands, at 4/5 of its
+ * quality. `coin` says whether the first mate stands where nothing else decides. */
+INLINE void join_stretch_body(const uint8_t *first, uint8_t *p, int64_t i, const uint8_t *second, uint8_t *q, int64_t j,
+                              int64_t length, int coin) {
+    const u8x32 dropped = ~(u8x32){0}, heads = coin ? dropped : ~dropped;
+    for (; length > 0; length -= 32, i += 32, j += 32) {
+        const u8x32 a = *(u8x32 *)(p + i), b = *(u8x32 *)(q + j), inside = first_lanes(length);
+        const u8x32 equal = (u8x32)(unpack(first, i) == unpack(second, j)), better = (u8x32)(a > b);
+        const u8x32 first_stands = choose(equal | (u8x32)(a == b), heads, better), sum = a + b;
+        const u8x32 capped = choose((u8x32)(sum < a) | (u8x32)(sum > 200), dropped & 200, sum);
+        const u16x16 best = (u16x16)choose(better, a, b); /* x * 205 >> 8 is 4x / 5 rounded down */
+        const u8x32 quality = choose(equal, capped, (u8x32)((best & 255) * 205 >> 8 | ((best >> 8) * 205 & 0xff00)));
+        *(u8x32 *)(p + i) = choose(inside, choose(first_stands, quality, dropped), a);
+        *(u8x32 *)(q + j) = choose(inside, choose(first_stands, dropped, quality), b);
+    }
+}
+DISPATCHED(void, join_stretch,
+           (const uint8_t *first, uint8_t *p, int64_t i, const uint8_t *second, uint8_t *q, int64_t j, int64_t length, int coin),
+           (first, p, i, second, q, j, length, coin))
 
 /* Count at most PAGE aligned bases, 32 at a time. Returns the number of mismatches recorded. */
 INLINE int add_stretch_body(Stretch *s) {
-    const i8x32 lane = {0,  1,  2,  3,  4,  5,  6,  7,  8,  9,  10, 11, 12, 13, 14, 15,
-                        16, 17, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29, 30, 31};
     const uint8_t minimum = s->min_quality;
-    const int length = s->length, offset = s->offset;
+    const ptrdiff_t length = s->length, offset = s->offset;
     uint64_t *restrict counts = s->counts;
     uint32_t *restrict forward = s->forward;
     u8x32 low = {0}, dropped = {0};
     int found = 0;
-    for (int at = 0; at < length; at += 32) {
-        const uint8_t *packed = s->sequence + ((offset + at) >> 1);
-        const u16x16 pairs = widen(packed);
-        const u8x32 base = (u8x32)(offset & 1 ? (pairs & 15) | (widen(packed + 1) >> 4) << 8 : pairs >> 4 | (pairs & 15) << 8);
+    for (ptrdiff_t at = 0; at < length; at += 32) {
+        const u8x32 base = unpack(s->sequence, offset + at);
         const u8x32 reference = *(const u8x32 *)(s->reference + at);
         u8x32 quality = *(const u8x32 *)(s->qualities + offset + at);
-        const u8x32 inside = (u8x32)(lane < (int8_t)(length - at < 32 ? length - at : 32)) & (u8x32)(reference != 0);
+        const u8x32 inside = first_lanes(length - at) & (u8x32)(reference != 0);
         const u8x32 mate = inside & (u8x32)(quality == MATE_DROPPED), poor = inside & (u8x32)(quality < minimum);
         u8x32 good = inside & ~mate & ~poor;
         low -= poor;
@@ -79,9 +109,9 @@ INLINE int add_stretch_body(Stretch *s) {
         uint8_t ones[32], kept[32];
         *(u8x32 *)ones = good & 1;
         *(u8x32 *)kept = good & quality;
-        for (int i = 0; i < 32; i++) counts[at + i] += ones[i] | (uint64_t)kept[i] << 32;
+        for (ptrdiff_t i = 0; i < 32; i++) counts[at + i] += ones[i] | (uint64_t)kept[i] << 32;
         if (forward)
-            for (int i = 0; i < 32; i++) forward[at + i] += ones[i];
+            for (ptrdiff_t i = 0; i < 32; i++) forward[at + i] += ones[i];
     }
     s->low_quality += sum_bytes(low);
     s->mate_dropped += sum_bytes(dropped);

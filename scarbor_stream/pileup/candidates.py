@@ -51,7 +51,8 @@ def _sums(values: Ints, starts: Ints) -> Ints:
 
 
 def _mean(total: Ints, count: Ints) -> Ints:
-    return (total + count // 2) // np.maximum(count, 1)
+    means: Ints = (total + count // 2) // np.maximum(count, 1)
+    return means
 
 
 class WindowCounts:
@@ -93,7 +94,7 @@ class WindowCounts:
         elsewhere = ~chosen[found.slot]
         self.totals.add_background(*np.unique((found.sample * BINS + bins)[elsewhere], return_counts=True))
         left, tried = (len(_run_starts(slot[~chosen[slot] & among])) for among in (np.True_, enough))
-        alike = np.count_nonzero(self.pooled[~chosen[:-1]]) - left
+        alike = int(np.count_nonzero(self.pooled[~chosen[:-1]])) - left
         counts = {"no_alt_reads": alike, "few_alt_reads": left - tried, "weak_evidence": tried, "candidates": len(keys)}
         self.totals.count("sites", counts)
         flags, size = known_flags(keys, alt, known), block_sites(self.tally.columns)

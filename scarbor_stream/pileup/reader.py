@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pysam
+from pysam.utils import SamtoolsError
 
 from scarbor_stream.arrays import Array, Ints
 from scarbor_stream.errors import InputError
@@ -158,7 +159,7 @@ class AlignmentReader:
                 options = ["-u", "--no-PG", "--input-fmt-option", "decode_md=0", "-M", "-L", str(bed), "-o", str(bam)]
                 pysam.view(*options, *source, catch_stdout=False)
             self._walk(bam, number, np.array([read_header(bam).first_record]), own[-1:, 1])
-        except pysam.SamtoolsError:
+        except SamtoolsError:
             bed.write_bytes(bytes(1 << 20))  # if the disk is full, say that instead
             raise InputError(
                 f"{file.path} cannot be decoded with {self.reference.given}. Give the reference that it was made "

@@ -15,6 +15,7 @@ from scarbor_stream.formats.reference import Reference
 from scarbor_stream.formats.regions import contig_mismatch
 from scarbor_stream.formats.variants import VariantFile, substitutions
 from scarbor_stream.genome import BASES, NO_BASE, POSITION_BITS, POSITION_MASK, key, split
+from scarbor_stream.model.bins import BINS, to_bins
 from scarbor_stream.pileup._mpileup import BadLine, PileupParser
 from scarbor_stream.pileup._tally import Tally
 from scarbor_stream.pileup.candidates import MAX_READS, WindowCounts, count_depths, known_flags
@@ -46,7 +47,8 @@ class StreamContigs:
         if not self.plan.options["regions"]:
             return np.array([[0, POSITION_MASK]])
         contigs, positions = split(self.plan.intervals)
-        return positions[contigs[:, 0] == self._planned.get(name, -1)]
+        wanted: Ints = positions[contigs[:, 0] == self._planned.get(name, -1)]
+        return wanted
 
     def known_until(self, end: int) -> Array:
         names, parts = list(self.lengths), [np.zeros(0, SITE)]
@@ -112,11 +114,12 @@ def pileup_blocks(
 
 
 def counts_blocks(path: Path, contigs: StreamContigs, totals: Totals, advance: Advance) -> Iterator[SiteBlock]:
-    """Every SNV is a candidate. Of several at one position, the one with the most reads is kept."""
+    """Every SNV with enough reads is a candidate. Of several at one position, the one with the most is kept."""
     samples = len(contigs.plan.samples)
     rows: list[tuple[int, int, int, Ints]] = []
     counts = dict.fromkeys(("not_snv", "no_allele_depths", "second_allele"), 0)
-    name, last, first_key, wanted = None, -1, 0, np.zeros(0, np.int64)
+    name, last, first_key = None, -1, 0
+    wanted: Ints = np.zeros(0, np.int64)
     with VariantFile(path) as vcf:
         for record in vcf:
             contig = record.CHROM
@@ -127,10 +130,10 @@ def counts_blocks(path: Path, contigs: StreamContigs, totals: Totals, advance: A
                 raise InputError(f"{path} is not sorted: {name}:{record.POS} follows {last + 1}. Use bcftools sort.")
             last = record.start
             if len(rows) >= block_sites(samples) and max(row[0] for row in rows) < first_key + last:
-                yield _counts_block(rows, contigs.known_until(first_key + last), samples, totals)
+                yield _counts_block(rows, contigs.known_until(first_key + last), contigs.plan, totals)
                 rows = []
             advance(1)
-            if not wanted.searchsorted(last, "right") % 2:
+            if last < 0 or not wanted.searchsorted(last, "right") % 2:
                 continue
             found = list(substitutions(record))
             depths = _allele_depths(record, path) if found else None
@@ -142,7 +145,7 @@ def counts_blocks(path: Path, contigs: StreamContigs, totals: Totals, advance: A
             others = depths[:, [snv[0] for snv in found if snv[0] != number]].sum(axis=1)
             reads = np.array([depths[:, 0], depths[:, number], others])
             rows.append((first_key + position, BASES.index(ref), BASES.index(alt), reads))
-    yield _counts_block(rows, contigs.known_until(contigs.finish()), samples, totals)
+    yield _counts_block(rows, contigs.known_until(contigs.finish()), contigs.plan, totals)
     totals.count("records", counts)
     if counts["no_allele_depths"] and not totals.bases.any():
         raise InputError(f"{path} has no allele depths (FORMAT/AD). Make it with bcftools mpileup -a AD, for one.")
@@ -169,13 +172,13 @@ def _allele_depths(record: Any, path: Path) -> Ints | None:
     return depths.astype(np.int32)
 
 
-def _counts_block(rows: list[tuple[int, int, int, Ints]], known: Array, samples: int, totals: Totals) -> SiteBlock:
-    listed = len({row[0] for row in rows})
+def _counts_block(rows: list[tuple[int, int, int, Ints]], known: Array, plan: Plan, totals: Totals) -> SiteBlock:
+    listed, samples = len({row[0] for row in rows}), len(plan.samples)
     totals.count("records", {"second_allele": len(rows) - listed})
     for site in known[known["known"] & Known.FORCED > 0]:
         alt = site["alt"] if site["alt"] != NO_BASE else (site["ref"] ^ 2) & 3
         rows.append((int(site["key"]), site["ref"], alt, np.zeros((3, samples), np.int32)))
-    best = {row[0]: row for row in reversed(sorted(rows, key=lambda row: -int(row[3][1].sum())))}
+    best = {row[0]: row for row in sorted(reversed(rows), key=lambda row: int(row[3][1].sum()))}
     block = SiteBlock.blank(len(best), samples)
     for i, (_, (place, ref, alt, reads)) in enumerate(sorted(best.items())):
         block.keys[i], block.alleles[i] = place, (ref, alt, NO_BASE, NO_BASE)
@@ -184,6 +187,10 @@ def _counts_block(rows: list[tuple[int, int, int, Ints]], known: Array, samples:
     block.known[:] = known_flags(block.keys, block.alleles[:, 1], known)
     totals.bases += (block.depth + block.other_reads).sum(axis=0)
     count_depths(block, totals.depths)
+    kept = (block.alt_reads.sum(axis=1) >= plan.options["min_alt_reads"]) | (block.known & int(Known.FORCED) > 0)
+    block, rest = block.take(kept), block.take(~kept)
     count_depths(block, totals.candidate_depths)
-    totals.count("sites", {"covered": listed, "candidates": len(block)})
+    bins = to_bins(rest.depth + rest.other_reads, rest.alt_reads, rest.alt_quality, rest.keys[:, None])
+    totals.add_background(*np.unique((bins + BINS * np.arange(samples))[rest.alt_reads > 0], return_counts=True))
+    totals.count("sites", {"covered": listed, "few_alt_reads": len(rest), "candidates": len(block)})
     return block

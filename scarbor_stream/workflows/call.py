@@ -49,7 +49,8 @@ class Call(Method):
         tree = user_tree(options.tree, plan) if options.tree else None
         given = [getattr(options, name) for name in _THESIS_OPTIONS]
         if options.model == "scarborsnv":
-            return ScarborModel.fit(blocks, Parameters(*given, options.candidate_threshold, use_tree), roles, tree)
+            values: list[Any] = [*given, options.candidate_threshold, use_tree]
+            return ScarborModel.fit(blocks, Parameters(*values), roles, tree)
         for name, value in zip(_THESIS_OPTIONS, given, strict=True):
             if value != getattr(ModelOptions, name):
                 log.warning(

@@ -1,11 +1,11 @@
 """What a reader should be told about a run, in plain sentences."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from scarbor_stream.formats.plan import Plan
+from scarbor_stream.report.words import counted, listed
 from scarbor_stream.workflows.method import Fit
 
 FEW_SITES = 10
@@ -14,11 +14,11 @@ WEAK_SUPPORT = 0.7
 # By group and filter: what it removes, and the option that changes that.
 FILTERS: dict[str, dict[str, tuple[str, str | None]]] = {
     "reads": {
-        "unmapped": ("unmapped", None),
-        "secondary": ("secondary alignments", "--keep-reads secondary"),
-        "supplementary": ("supplementary alignments", "--keep-reads supplementary"),
+        "unmapped": ("flagged as unmapped", None),
+        "secondary": ("flagged as secondary", "--keep-reads secondary"),
+        "supplementary": ("flagged as supplementary", "--keep-reads supplementary"),
         "qc_failed": ("flagged as failing quality control", "--keep-reads qc_failed"),
-        "duplicate": ("marked as duplicates", "--keep-reads duplicate"),
+        "duplicate": ("flagged as duplicate", "--keep-reads duplicate"),
         "low_mapping_quality": ("of low mapping quality", "--min-mapping-quality"),
         "no_sequence": ("without a sequence", None),
         "no_barcode": ("without a barcode", "--tag"),
@@ -31,14 +31,14 @@ FILTERS: dict[str, dict[str, tuple[str, str | None]]] = {
         "unknown_base": ("where the read or the reference has no A, C, G or T", None),
     },
     "records": {
-        "not_snv": ("that are not SNVs", None),
+        "not_snv": ("without an SNV", None),
         "no_allele_depths": ("without allele depths", None),
         "second_allele": ("for a rarer allele at the same position", None),
     },
     "sites": {
         "no_alt_reads": ("where every read matches the reference", "--sites"),
         "few_alt_reads": ("with too few reads of another allele", "--min-alt-reads"),
-        "weak_evidence": ("that sequencing errors explain", "--min-evidence"),
+        "weak_evidence": ("explained by sequencing errors", "--min-evidence"),
         "not_called": ("that the model takes for noise", "--candidate-threshold"),
         "germline": ("marked as germline", "--germline, or the samples' types"),
         "low_share": ("with a low share of the allele in many cells", "--keep-artefacts"),
@@ -56,14 +56,6 @@ def explain_filters(filters: dict[str, dict[str, int]]) -> list[dict[str, Any]]:
         for name, (meaning, option) in known.items()
         if filters.get(unit, {}).get(name)
     ]
-
-
-def listed(names: Sequence[str], most: int = 8) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def warnings_of(plan: Plan, fit: Fit, summary: dict[str, Any], cells: dict[str, Any]) -> list[str]:
@@ -92,12 +84,13 @@ def warnings_of(plan: Plan, fit: Fit, summary: dict[str, Any], cells: dict[str, 
         )
     elif tree.n_leaves > 2 and not summary["pass"]:
         warnings.append("Without mutations the tree's shape is arbitrary.")
-    elif tree.support is not None and len(support := tree.support[np.isfinite(tree.support)]):
-        if (weak := int((support < WEAK_SUPPORT).sum())) > len(support) / 2:
-            warnings.append(
-                f"The tree is weakly supported: {weak:,} of its {len(support):,} inner branches have support below "
-                f"{WEAK_SUPPORT}. Too few mutations tell those groups apart."
-            )
+    elif tree.support is not None and 2 * (weak := int((tree.support < WEAK_SUPPORT).sum())) > max(
+        tree.n_leaves - 2, 0
+    ):
+        warnings.append(
+            f"The tree is weakly supported: support is below {WEAK_SUPPORT} on {weak:,} of {tree.n_leaves - 2:,} inner "
+            "branches. Too few mutations tell those groups apart."
+        )
     normal = np.array(cells["type"]) == "normal"
     if "mutations" in cells and normal.any() and not normal.all():
         mutations = np.array(cells["mutations"])
@@ -111,7 +104,8 @@ def _few_sites(summary: dict[str, Any]) -> str:
     passing = f"Only {counted(summary['pass'], 'site')} passed" if summary["pass"] else "No variant passed"
     text = f"{passing}, of {counted(covered, 'position')} with usable reads."
     removed = [
-        f"{note['removed']:,} {note['unit']} {note['meaning']}" + (f" ({note['option']})" if note["option"] else "")
+        f"{counted(note['removed'], note['unit'][:-1])} {note['meaning']}"
+        + (f" ({note['option']})" if note["option"] else "")
         for note in summary["filter_notes"]
     ]
     if removed:

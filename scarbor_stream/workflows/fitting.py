@@ -46,7 +46,7 @@ def write_fit(
     given = {name: value for name, value in options.as_json().items() if name in names} | {"seed": seed}
     with one_thread():
         model = method.fit(plan, shards, totals, options, seed, resources.memory_bytes)
-        rules = Rules(given.get("candidate_threshold", 0.5), 1.0, given.get("keep_artefacts", False))
+        rules = Rules(given.get("candidate_threshold", 0.5), 1.0, bool(given.get("keep_artefacts")))
         if given.get("fdr") is not None:
             rules = replace(rules, doubt=_most_doubt(method, plan, model, shards, rules, given["fdr"]))
     arrays = model.as_arrays()

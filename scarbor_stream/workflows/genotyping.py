@@ -33,7 +33,7 @@ def write_part(method: Method, plan: Plan, fit: Fit, shard: Container, out: Path
     evidence = fit.model.describe().get("germline_evidence") or ", ".join(germline_evidence(plan)) or NO_EVIDENCE
     notes = {"scarbor_workflow": plan.workflow, "germline_evidence": evidence}
     sums = {"fates": len(FATES), "mutations": len(columns), "branches": fit.model.tree.n_nodes, "spectrum": 5**4}
-    totals = {name: np.zeros(size, np.int64) for name, size in sums.items()}
+    totals: dict[str, Ints] = {name: np.zeros(size, np.int64) for name, size in sums.items()}
     text = out.with_name(f".{out.name}.vcf.partial")
     with write_container(out, "part") as writer, one_thread():
         writer.about |= {

@@ -57,7 +57,7 @@ class ScanOptions(Options):
     )
     min_alt_reads: int = option(2, "Reads of an allele, in all cells together, that a candidate needs.", 1, 1_000_000)
     min_evidence: float = option(
-        1.0, "The log10 Bayes factor over sequencing error that a candidate needs.", -1000, 1000
+        1.0, "The log10 Bayes factor over sequencing error that a candidate needs; not for --counts.", -1000, 1000
     )
     allow_reference_mismatch: bool = option(False, "Go on although most positions differ from the reference.")
     shards: int | None = option(

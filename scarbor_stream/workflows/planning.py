@@ -44,7 +44,7 @@ def make_plan(
     text: PileupText | None = None,
     check: Callable[[Plan], object] | None = None,
 ) -> Plan:
-    """Write the plan to `path`. `text` is the opened pileup. `check` may find more faults, once the samples are known."""
+    """Write the plan to `path`. `text` is the opened pileup; `check` may find more faults in the samples."""
     if not inputs.sources:
         raise UsageError(f"there is no input. Give {method.sources}.")
     if not (inputs.reference or inputs.pileup or inputs.counts):
@@ -74,9 +74,11 @@ def make_plan(
                 _plan_alignments(plan, inputs, reference, regions, forced, aside, problems)
             else:
                 _plan_stream(plan, inputs, reference, regions, text)
-        for checker in filter(None, (method.check, check)) if plan.samples else ():
+        if plan.samples:
             with problems.collect():
-                checker(plan)
+                method.check(plan)
+                if check:
+                    check(plan)
         problems.raise_any()
         writer.finish(plan)
     return read_plan(path)
