@@ -156,8 +156,8 @@ def test_missing_code_is_reported_or_asked_for(read):
         (FASTA.replace("TTAA", "TT*A"), r"line 3: 'b' has '\*' at site 3"),
         (FASTA.replace("TTAA", "GCAA"), "Add the unmutated sequence"),
         (vcf("5 A AT . GT 0/1 0/0 0/0"), "no SNV.*not SNVs: 1"),
-        (vcf("5 A T . GT 0/1 0/0 0/0")[:-5], "line 5 has 11 columns instead of 12"),
-        (vcf("5 A T . GT 0/1 0/0 x"), "record 1 is damaged"),
+        (vcf("5 A T . GT 0/1 0/0 0/0")[:-5], "line 5 is damaged or cut short"),
+        (vcf("5 A T . GT 0/1 0/0 x"), "line 5 is damaged"),
         (vcf("5 A T . GT 0/2 0/0 0/0"), "1:5 has a GT that names an allele"),
     ],
 )
@@ -208,11 +208,9 @@ def test_vcf_keeps_each_snv_allele_and_counts_the_rest(read):
 
 @pytest.mark.parametrize("end", ["\n", "\r\n"])
 def test_vcf_with_blank_lines(read, end):
-    text = vcf("5 A T . GT 0/1 0/0 1/1", "6 A T . GT 0/0 0/1 0/1") + "\n"
+    text = vcf("5 A T . GT 0/1 0/0 1/1", "6 A T . GT 0/0 0/1 0/1").replace("1\t6", "\n1\t6") + "\n"
     matrix = read(text.replace("\n", end))
     assert (matrix.calls.tolist(), matrix.skipped) == ([[1, 0, 2], [0, 1, 1]], {})
-    with pytest.raises(InputError, match="line 6 is blank"):
-        read(text.replace("1\t6", "\n1\t6"))
 
 
 def test_vcf_uses_pl_where_it_is_whole(read):

@@ -1,7 +1,6 @@
 """The genotype matrix of a VCF: a row for each SNV allele."""
 
 import gzip
-import itertools
 import re
 from collections import Counter
 from pathlib import Path
@@ -40,7 +39,8 @@ def _read(path: Path) -> GenotypeMatrix:
     with VariantFile(path) as vcf:
         if not vcf.samples:
             raise InputError(f"{path} has no samples. Give a VCF with a column of genotypes for each cell.")
-        for record in itertools.islice(vcf, _check_lines(vcf)):
+        _declare_contigs(vcf)
+        for record in vcf:
             snvs = list(substitutions(record))
             if not snvs or record.FILTER or "GT" not in record.FORMAT:
                 skipped["not_snv" if not snvs else "filtered" if record.FILTER else "no_genotypes"] += 1
@@ -75,34 +75,23 @@ def _read(path: Path) -> GenotypeMatrix:
     ).checked(str(path))
 
 
-def _check_lines(vcf: VariantFile) -> int | None:
-    """Head off what crashes cyvcf2, and count the records before any blank lines at the end.
-
-    It reads past the end of a record without alleles, and it overlooks a parse error in the first
-    record of an undeclared contig.
-    """
+def _declare_contigs(vcf: VariantFile) -> None:
+    """cyvcf2 overlooks a parse error in the first record of an undeclared contig, and then crashes."""
     if first_bytes(vcf.path, 3) == b"BCF":
-        return None
-    records = 0
-    known, columns = {name.encode() for name in vcf.contigs}, 9 + len(vcf.samples)
+        return
+    known = {name.encode() for name in vcf.contigs}
     with reading(vcf.path), vcf.path.open("rb") as file:
         lines = enumerate(gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file, 1)
         next((line for _, line in lines if line.startswith(b"#CHROM")), None)
-        for index, (number, line) in enumerate(lines):
-            place, name = f"{vcf.path}, line {number}", line.partition(b"\t")[0]
-            if not line.strip():
-                continue
-            if index > records:
-                raise InputError(f"{vcf.path}, line {number - 1} is blank, which VCF does not allow. Remove it.")
-            records += 1
-            if (found := line.partition(b"\0")[0].count(b"\t") + 1) < columns:
-                raise InputError(f"{place} has {found} columns instead of {columns}. Check that the file is whole.")
-            if name not in known:
+        for number, line in lines:
+            name, tab, _ = line.partition(b"\t")
+            if tab and line.strip() and name not in known:
                 if not _CONTIG.fullmatch(name):
-                    raise InputError(f"{place}: {shown(name.decode())} is not a contig's name. Mend the line.")
+                    raise InputError(
+                        f"{vcf.path}, line {number}: {shown(name.decode())} is not a contig's name. Mend the line."
+                    )
                 vcf.reader.add_to_header(f"##contig=<ID={name.decode()}>")
                 known.add(name)
-    return records
 
 
 def _genotypes(record: Any, path: Path) -> tuple[Ints, Ints | None]:
