@@ -146,7 +146,7 @@ def test_a_fragments_sites_are_joined_across_mates_and_shards(sim, run, tmp_path
 
 @pytest.mark.parametrize("wanted", [1, 2, 6])
 def test_clones_overrides_the_number(sim, go, tmp_path, wanted):
-    go(*pooled(sim), "--clones", wanted)
+    assert ("support only 4 clones" in go(*pooled(sim), "--clones", wanted)) == (wanted > 4)
     found, true = partition(clones(tmp_path / "out")), partition(clones(sim))
     assert len(found) == len(next(iter(records(tmp_path / "out/calls.vcf.gz").values())).samples) == wanted
     fine, coarse = (found, true) if wanted > 4 else (true, found)

@@ -159,6 +159,7 @@ class Clones:
     normal_is_listed: bool
     sites: int  # used for clustering
     start_groups: int  # found by the recursion on overlaps
+    supported: int  # the number of clones that the data give, if none is asked for
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from scarbor_stream.sites import SiteBlock
 
 CALLER_ENTRIES = 400_000  # sites x clones from which the caller's weights are fitted
 DEEPEST = 5  # times the median depth; a deeper site is most likely a collapsed repeat
+LEAST_SITES = 10
 LEAST_READS = 3  # of the median cell at those sites, for one clone to be a finding
 
 
@@ -89,7 +90,7 @@ def fit_clones(
     site_reads = np.bincount(found.reads.cell, minlength=len(controls))
     seen, sites = site_reads > 0, len(found.reads.keys)
     labels, confidence = np.zeros(len(seen), int), np.ones(len(seen))
-    embedding, start_groups = np.full((len(seen), 2), np.nan), 0
+    embedding, start_groups, supported = np.full((len(seen), 2), np.nan), 0, 1
     doublets = np.zeros(len(seen), bool)
     counts: Array = np.zeros((2, 2, 0))
     if seen.sum() >= 2:
@@ -99,15 +100,19 @@ def fit_clones(
         chances = search.run(wanted, advance)
         doublets[taken] = ~chances.any(axis=1)
         chances, taken = chances[chances.any(axis=1)], taken & ~doublets
-        kept, own = np.unique(likeliest_clones(chances, controls[taken], keep_all=bool(wanted)), return_inverse=True)
+        own = likeliest_clones(chances, controls[taken], keep_all=bool(wanted))
+        sizes = np.bincount(own)
+        sizes[0] += len(own) * controls.any()  # listed normal cells come first, and then the largest clone
+        kept = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+        own = (own[:, None] == kept).argmax(axis=1)
         if len(kept) > 1 or doublets.any():
             labels[~taken], labels[taken] = -1, own
             confidence[taken] = chances[np.arange(len(own)), kept[own]]
             counts = clone_counts(search.matrix, own, len(kept))
-        start_groups = search.start_groups
+        start_groups, supported = search.start_groups, search.supported
         del search
     enough = len(seen) >= 2 * least_cells and np.median(site_reads) >= LEAST_READS
-    enough = enough and site_reads.sum() >= 2 * LEAST_COVERAGE * sites
+    enough = enough and sites >= LEAST_SITES and site_reads.sum() >= 2 * LEAST_COVERAGE * sites
     clustered = bool(labels.max() > 0 or enough or wanted == 1)
     if controls.any() and not labels.max() and wanted != 1:
         labels = (~controls).astype(int)
@@ -129,6 +134,6 @@ def fit_clones(
             normal = caller.normal_clone(tree)
     if normal is not None:
         caller = replace(caller, knows_germline=True)
-    about = clustered, -1 if normal is None else normal, bool(controls.any()), sites, start_groups
+    about = clustered, -1 if normal is None else normal, bool(controls.any()), sites, start_groups, supported
     cells = labels, confidence, doublets, embedding, site_reads, experiment.mean_depth, found.breadth
     return CloneModel(tree, Clones(*cells, *about), caller)

@@ -13,7 +13,7 @@ from scarbor_stream.model.cluster_loci import subclonal_odds
 from scarbor_stream.model.cluster_spectral import excess_embedding, overlap_groups
 from scarbor_stream.progress import Advance
 
-MOST_CLONES = 40
+MOST_CLONES = 40  # also the most that --clones takes
 ROUNDS = 8
 STEPS = ROUNDS + 2  # for the progress bar
 LEAST_COVERAGE = 9  # the paper's, for each part of a split
@@ -46,7 +46,8 @@ class CloneSearch:
         self.rng = np.random.default_rng(seed)
         self.matrix = reads.matrix(len(controls))
         self.pooled = reads.pooled()[:, :2].T
-        self.start_groups = 1
+        self.start_groups = 1  # from the recursion on overlaps
+        self.supported = 1  # the clones that the likelihood supports
         self._whole: list[Bools] = []  # groups that would not split
         self._apart: list[Bools] = []  # pairs of groups that would not merge
 
@@ -68,6 +69,7 @@ class CloneSearch:
         if not single.all():
             self.reads, self.matrix = self.reads.of_cells(single), self.matrix[np.flatnonzero(single)]
             self.controls, labels = self.controls[single], _renumbered(labels[single])
+        self.supported = int(labels.max()) + 1
         if clones:
             labels = self._forced(labels, min(clones, int((~self.controls).sum() + self.controls.any())))
         chances = np.zeros((len(single), labels.max() + 1))

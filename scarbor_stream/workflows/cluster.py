@@ -19,9 +19,9 @@ from scarbor_stream.pileup.cluster_scan import BATCH_MEMORY, Batch, scan_batches
 from scarbor_stream.pileup.scanner import Scanner
 from scarbor_stream.pileup.windows import least_memory
 from scarbor_stream.progress import Advance, progress
+from scarbor_stream.report.words import counted
 from scarbor_stream.sites import SiteBlock, Totals
-from scarbor_stream.workflows.cluster_options import ClusterFitOptions, ClusterOptions, ClusterScanOptions
-from scarbor_stream.workflows.findings import counted
+from scarbor_stream.workflows.cluster_options import MOST_CLONES, ClusterFitOptions, ClusterOptions, ClusterScanOptions
 from scarbor_stream.workflows.method import Fit, Method, roles_of
 from scarbor_stream.workflows.options import Inputs
 from scarbor_stream.workflows.outputs import Result
@@ -171,12 +171,16 @@ def _warnings(model: CloneModel, options: dict[str, Any]) -> list[str]:
             f"There is too little data to cluster: {counted(len(clones.labels), 'cell')}, and "
             f"{counted(clones.sites, 'site')} where both alleles are seen, at which the median cell has "
             f"{np.median(clones.site_reads):g} reads. Finding clones takes at least {2 * options['min_clone_cells']} "
-            "cells (twice --min-clone-cells), several reads from each at such sites, and a pooled depth of about 20. "
+            "cells (twice --min-clone-cells), ten such sites, several reads from each cell there, and a pooled depth of about 20. "
             "No cell is assigned, and the calls are for the pooled reads."
         ]
     warnings = []
     if options["clones"] and found < options["clones"]:
         warnings.append(f"--clones is {options['clones']}, but the cells with reads make only {found}.")
+    if options["clones"] and found > clones.supported:
+        warnings.append(f"The reads support only {counted(clones.supported, 'clone')}; --clones forces the others.")
+    if found == MOST_CLONES and not options["clones"]:
+        warnings.append(f"The search stops at {MOST_CLONES} clones, so some of them may hold several.")
     if found == 1 and not options["clones"]:
         warnings.append(
             "The cells are one clone: no division of them explains the reads better. Clones that are small, "
