@@ -42,6 +42,9 @@ def preset_rows(bench: Path, work: Path) -> Iterator[list[object]]:
     for seeds in (range(1, 4), range(4, 10)):
         folders = (make_cells(bench, work / f"lineage{seed}", "lineage", seed) for seed in seeds)
         yield from accuracy_rows(f"seeds {seeds[0]}-{seeds[-1]}", compare(bench, work, folders))
+    human = "germline_rate=0.0007"
+    folders = (make_cells(bench, work / f"lineage-human{seed}", "lineage", seed, human) for seed in range(1, 7))
+    yield from accuracy_rows("a germline site per 1,400 bases, seeds 1-6", compare(bench, work, folders))
 
 
 def tree_rows(bench: Path, work: Path, seeds: int) -> Iterator[list[object]]:

@@ -26,9 +26,9 @@ from scarbor_stream.options import MIB
 from scarbor_stream.pileup.phasing import PHASING_MEMORY, Phaser
 from scarbor_stream.pileup.scanner import Scanner
 from scarbor_stream.progress import Advance, progress
+from scarbor_stream.report.words import counted
 from scarbor_stream.sites import SiteBlock, Totals, even_blocks
 from scarbor_stream.workflows.cell_trees import coverage_of, fit_memory, user_tree, watched_blocks
-from scarbor_stream.workflows.findings import counted
 from scarbor_stream.workflows.lineage_options import LineageFitOptions, LineageOptions, LineageScanOptions
 from scarbor_stream.workflows.method import Fit, Method, roles_of
 from scarbor_stream.workflows.options import Inputs
