@@ -29,7 +29,8 @@ from scarbor_stream.workflows.pipeline import run_pipeline
 from scarbor_stream.workflows.workers import one_thread
 
 SAMPLE_BYTES = 8 << 10  # its share of the totals
-BYTES_PER_ENTRY = 128  # of the alignments, for each read at a candidate site; a first guess
+BYTES_PER_ENTRY = 64  # of the alignments, for each read at a candidate site; a first guess
+SPARE_MEMORY = 48 * MIB  # for data that hold more than that guess
 SURE = 0.9
 
 
@@ -61,7 +62,7 @@ class Cluster(Method):
         return least_memory(1) + BATCH_MEMORY + SAMPLE_BYTES * len(plan.samples)
 
     def fit_memory(self, plan: Plan) -> int:
-        return _fit_memory(plan, sum(plan.work) // BYTES_PER_ENTRY)
+        return SPARE_MEMORY + _fit_memory(plan, sum(plan.work) // BYTES_PER_ENTRY)
 
     def scan(
         self, scanner: Scanner, shard: int, totals: Totals, writer: ContainerWriter, advance: Advance
@@ -150,7 +151,7 @@ class Cluster(Method):
 
 
 def _fit_memory(plan: Plan, entries: int) -> int:
-    return 48 * MIB + SAMPLE_BYTES * len(plan.samples) + ENTRY_BYTES * min(entries, MOST_ENTRIES)
+    return SAMPLE_BYTES * len(plan.samples) + ENTRY_BYTES * min(entries, MOST_ENTRIES)
 
 
 def _batches(shards: Sequence[Container]) -> Iterator[Batch]:
@@ -171,7 +172,8 @@ def _warnings(model: CloneModel, options: dict[str, Any]) -> list[str]:
             f"There is too little data to cluster: {counted(len(clones.labels), 'cell')}, and "
             f"{counted(clones.sites, 'site')} where both alleles are seen, at which the median cell has "
             f"{np.median(clones.site_reads):g} reads. Finding clones takes at least {2 * options['min_clone_cells']} "
-            "cells (twice --min-clone-cells), ten such sites, several reads from each cell there, and a pooled depth of about 20. "
+            "cells (twice --min-clone-cells), ten such sites, several reads from each cell there, "
+            "and a pooled depth of about 20. "
             "No cell is assigned, and the calls are for the pooled reads."
         ]
     warnings = []
