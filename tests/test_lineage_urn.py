@@ -114,6 +114,14 @@ def test_a_cells_likelihood_equals_enumeration(seed):
     np.testing.assert_allclose(got[:, 1], 1)
 
 
+def test_leaving_out_many_misreads_changes_little():
+    """Five reads are the fewest where the programme leaves anything out."""
+    reads, rates = [((0, 13), (2, 13))] * 5, UrnRates(error=0.02)
+    pairs = pairs_of([[reads]])
+    got = cell_likelihoods(likelihood_parts(pairs), pairs.depth, rates)[0, 0, 0]
+    assert got == pytest.approx(slow_likelihood(reads, [(0, 2), (0, 3)], rates), rel=1e-8)
+
+
 @pytest.mark.parametrize("cells", range(1, 8))
 def test_programme_over_cells_equals_enumeration(cells):
     likelihoods = np.exp(np.random.default_rng(cells).normal(0, 3, (3, 1, cells)))

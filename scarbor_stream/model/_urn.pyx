@@ -8,6 +8,7 @@ import numpy as np
 
 cdef enum:
     MOST = 20
+    MISREAD = 3  # a wrong copy stands behind at most this many reads that look unlike it
 
 MAX_FRAGMENTS = MOST
 
@@ -15,17 +16,19 @@ cdef double ERRORS[256]
 ERRORS[:] = [min(pow(10, -quality / 10.0), 0.75) for quality in range(256)]
 
 
-cdef void fill(double[MOST + 2][MOST + 2] table, const double *a, const double *b, const double *c, int n) noexcept nogil:
-    """Algorithm 1, in place: `table[i + 1][k + 1]` sums over all ways to take i reads from a and k from c."""
+cdef void fill(
+    double[MOST + 2][MOST + 2] table, const double *a, const double *b, const double *c, int n, int most
+) noexcept nogil:
+    """Algorithm 1, in place: `table[k + 1][i + 1]` sums over all ways to take i reads from a and k <= most from c."""
     cdef int read, i, k
     cdef double first, second, third
-    memset(table, 0, (n + 2) * sizeof(table[0]))
+    memset(table, 0, (most + 2) * sizeof(table[0]))
     table[1][1] = 1
     for read in range(n):
         first, second, third = a[read], b[read], c[read]
-        for i in range(read + 2, 0, -1):
-            for k in range(read + 3 - i, 0, -1):
-                table[i][k] = first * table[i - 1][k] + second * table[i][k] + third * table[i][k - 1]
+        for k in range(min(read + 1, most) + 1, 0, -1):
+            for i in range(read + 3 - k, 0, -1):
+                table[k][i] = first * table[k][i - 1] + second * table[k][i] + third * table[k - 1][i]
 
 
 def read_table(const double[:, ::1] chances):
@@ -34,8 +37,8 @@ def read_table(const double[:, ::1] chances):
     cdef int n = chances.shape[1]
     if n > MOST:
         raise ValueError(f"at most {MOST} reads")
-    fill(table, &chances[0, 0], &chances[1, 0], &chances[2, 0], n)
-    return np.array([[table[i + 1][k + 1] for k in range(n + 1)] for i in range(n + 1)])
+    fill(table, &chances[0, 0], &chances[1, 0], &chances[2, 0], n, n)
+    return np.array([[table[k + 1][i + 1] for k in range(n + 1)] for i in range(n + 1)])
 
 
 def parts(
@@ -53,7 +56,7 @@ def parts(
     cdef double sums[3]
     cdef double error
     cdef int bases[2][2]  # by haplotype and end
-    cdef int n, read, end, base, genotype, parent, lost, i, k
+    cdef int n, read, end, base, genotype, parent, lost, i, k, most
     cdef bint fresh
     cdef Py_ssize_t s, c
     with nogil:
@@ -79,20 +82,24 @@ def parts(
                                 for read in range(n):
                                     copy[read] = shown[end][base][read] * shown[1 - end][bases[parent][1 - end]][read]
                                 if fresh or memcmp(copy, last, n * sizeof(double)):  # bases that no read shows are alike
-                                    fill(table, own[0], own[1], copy, n)
+                                    most = MISREAD
+                                    for read in range(n):
+                                        most += copy[read] >= max(own[0][read], own[1][read])
+                                    most = min(most, n - 1)
+                                    fill(table, own[0], own[1], copy, n, most)
                                     memcpy(last, copy, n * sizeof(double))
                                     fresh = False
                                     sums[0] = sums[1] = sums[2] = 0
-                                    for k in range(1, n):
-                                        sums[1] += weights[n, 1, parent + 1, 0, k] * table[1][k + 1]
-                                        sums[2] += weights[n, 2, parent + 1, n - k, k] * table[n - k + 1][k + 1]
+                                    for k in range(1, most + 1):
+                                        sums[1] += weights[n, 1, parent + 1, 0, k] * table[k + 1][1]
+                                        sums[2] += weights[n, 2, parent + 1, n - k, k] * table[k + 1][n - k + 1]
                                         for i in range(1, n - k):
-                                            sums[0] += weights[n, 0, parent + 1, i, k] * table[i + 1][k + 1]
+                                            sums[0] += weights[n, 0, parent + 1, i, k] * table[k + 1][i + 1]
                                 for lost in range(3):
                                     out[s, c, genotype, lost, end + 1] += sums[lost] / 6
                     for lost in range(3):
                         for i in range(n + 1):
-                            out[s, c, genotype, lost, 0] += weights[n, lost, 0, i, 0] * table[i + 1][1]
+                            out[s, c, genotype, lost, 0] += weights[n, lost, 0, i, 0] * table[1][i + 1]
     return result
 
 

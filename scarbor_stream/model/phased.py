@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from scarbor_stream.arrays import Array, Bools, Floats, Ints
+from scarbor_stream.genome import find
 from scarbor_stream.logspace import softmax
 from scarbor_stream.model import _mixtures, shares
 from scarbor_stream.model.bins import BINS, CLASS_ERRORS, MAX_DEPTH, QUALITY_CLASSES
@@ -22,6 +23,7 @@ from scarbor_stream.sites import SiteBlock
 SWITCH = 0.005  # the first guess, which also counts as one switch seen
 BACK_ROUNDS = 3  # errors that take an allele away matter only if they are early
 REFRESHED = (1, 3)  # the updates that renew the phased likelihoods; later ones move the noise little
+KEPT_ROWS = 40_000  # from block to block
 _SHARES = shares.GRID[::2]  # of the first haplotype
 _BALANCES = np.vstack([shares.NONE + shares.ALL, IMBALANCES])[:, ::2]
 _BALANCES /= _BALANCES.sum(axis=1, keepdims=True)
@@ -118,6 +120,22 @@ class PhasedNoise(Noise):
                 table[rows] = self._makeups[1].T @ by_balance
         return table
 
+    @cached_property
+    def _kept(self) -> list[Array]:
+        return [np.zeros(0, np.int64), self._phased_rows(np.zeros(0, np.int64))]
+
+    def _table_of(self, codes: Ints) -> tuple[Floats, Ints]:
+        """A table with these codes' rows, and where they are. The first rows worked out are kept: they recur most."""
+        known, table = self._kept
+        rows = find(known, codes)
+        new = codes[rows < 0]
+        rows[rows < 0] = len(known) + np.arange(len(new))
+        known, table = np.r_[known, new], np.concatenate([table, self._phased_rows(new)])
+        if len(known) - len(new) < KEPT_ROWS:
+            order = np.argsort(known[:KEPT_ROWS])
+            self._kept[:] = known[order], table[order]
+        return table, rows
+
     def by_haplotype(self, block: SiteBlock) -> Floats:
         """(7, sites, cells) float32: 0/0, 0/1 on each haplotype, 1/1, half on each haplotype, and low."""
         plain, phase = super().likelihoods(block), Phase.of(block)
@@ -128,7 +146,8 @@ class PhasedNoise(Noise):
         counts = np.vstack([linked, np.maximum(reads - linked[:2] - linked[2:], 0)])
         scaled = np.rint(counts * np.minimum(MAX_DEPTH / counts.sum(axis=0), 1)).astype(np.int64)
         codes, rows = np.unique((1 << _BITS) @ np.vstack([scaled, kinds % QUALITY_CLASSES]), return_inverse=True)
-        table, balances = self._phased_rows(codes), self.balances.astype(np.float32)
+        table, places = self._table_of(codes)
+        rows, balances = places[rows], self.balances.astype(np.float32)
         for part in (slice(at, at + 8192) for at in range(0, len(site), 8192)):
             mixed = np.einsum("epb,eb->pe", table[rows[part]], balances[cell[part], kinds[part] // BINS])
             erring = self.erring[cell[part]]
@@ -161,12 +180,8 @@ class PhasedLearner:
     def __init__(self, learner: NoiseLearner, chunks: list[SiteBlock]) -> None:
         """`chunks` have the cells' columns only."""
         self._learner, self._chunks, self._switch = learner, chunks, switch_rate(chunks)
-        self._updates = 0
+        self._updates, self.noise = 0, PhasedNoise.of(learner.noise, self._switch)
         self._likelihoods: dict[int, Likelihoods] = {}
-
-    @property
-    def noise(self) -> PhasedNoise:
-        return PhasedNoise.of(self._learner.noise, self._switch)
 
     def likelihoods(self, chunk: int) -> Likelihoods:
         if self._updates < REFRESHED[0]:  # the noise is still a guess
@@ -180,6 +195,6 @@ class PhasedLearner:
 
     def update(self) -> None:
         self._learner.update()
-        self._updates += 1
+        self._updates, self.noise = self._updates + 1, PhasedNoise.of(self._learner.noise, self._switch)
         if self._updates in REFRESHED:
             self._likelihoods.clear()

@@ -22,7 +22,9 @@ cdef class Fragments:
         self.first, self.following = np.empty((2, fragment.shape[0]), np.int32)
         for filled in range(2):
             for i in range(fragment.shape[0]):
-                if filled or self.anchor[i] >= 0:
+                if filled and i and fragment[i] == fragment[i - 1]:
+                    self.first[i] = self.first[i - 1]
+                elif filled or self.anchor[i] >= 0:
                     at = fragment[i] * 0x9E3779B97F4A7C15ULL >> 32 & mask
                     while heads[at] >= 0 and fragment[heads[at]] != fragment[i]:
                         at = (at + 1) & mask

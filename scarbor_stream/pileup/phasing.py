@@ -97,12 +97,12 @@ class Phaser:
     def __init__(self, scanner: Scanner, shard: int, roles: Roles) -> None:
         self._reader, self._roles, self._reach = scanner.reader, roles, scanner.plan.options["phase_distance"]
         self._germline = HeterozygousSites(scanner, shard, self._reach)
-        self._limit = min((scanner.memory // 8 + LINKING_MEMORY) // OBSERVATION_BYTES, 1 << 21)
+        self._limit = min((scanner.memory // 8 + LINKING_MEMORY) // OBSERVATION_BYTES, 1 << 22)
 
     def links(self, block: SiteBlock) -> Iterator[tuple[SiteBlock, Links]]:
         """The block in parts that fit the budget. Parts that prove too large are halved."""
         germline = self._germline.near(block.keys)
-        pieces = np.cumsum((block.depth + block.other_reads).sum(axis=1)) // (self._limit * 2 // 3)
+        pieces = np.cumsum((block.depth + block.other_reads).sum(axis=1)) // (self._limit * 7 // 8)
         pending = np.split(np.arange(len(block)), np.flatnonzero(np.diff(pieces)) + 1)[::-1]
         while pending:
             part = block.take(rows := pending.pop())
