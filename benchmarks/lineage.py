@@ -44,7 +44,7 @@ def preset_rows(bench: Path, work: Path) -> Iterator[list[object]]:
         yield from accuracy_rows(f"seeds {seeds[0]}-{seeds[-1]}", compare(bench, work, folders))
     human = "germline_rate=0.0007"
     folders = (make_cells(bench, work / f"lineage-human{seed}", "lineage", seed, human) for seed in range(1, 7))
-    yield from accuracy_rows("a germline site per 1,400 bases, seeds 1-6", compare(bench, work, folders))
+    yield from accuracy_rows("a heterozygous site per 1,400 bases, seeds 1-6", compare(bench, work, folders))
 
 
 def tree_rows(bench: Path, work: Path, seeds: int) -> Iterator[list[object]]:

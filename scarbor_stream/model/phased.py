@@ -145,9 +145,9 @@ class PhasedNoise(Noise):
         reads = np.array([block.ref_reads[site, cell], block.alt_reads[site, cell]])
         counts = np.vstack([linked, np.maximum(reads - linked[:2] - linked[2:], 0)])
         scaled = np.rint(counts * np.minimum(MAX_DEPTH / counts.sum(axis=0), 1)).astype(np.int64)
-        codes, rows = np.unique((1 << _BITS) @ np.vstack([scaled, kinds % QUALITY_CLASSES]), return_inverse=True)
+        codes, which = np.unique((1 << _BITS) @ np.vstack([scaled, kinds % QUALITY_CLASSES]), return_inverse=True)
         table, places = self._table_of(codes)
-        rows, balances = places[rows], self.balances.astype(np.float32)
+        rows, balances = places[which], self.balances.astype(np.float32)
         for part in (slice(at, at + 8192) for at in range(0, len(site), 8192)):
             mixed = np.einsum("epb,eb->pe", table[rows[part]], balances[cell[part], kinds[part] // BINS])
             erring = self.erring[cell[part]]
