@@ -1,0 +1,67 @@
+"""Write test-data/, the input of the tools' tests, from scarbor-stream's own simulator."""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pysam
+
+CELLS = "--cells 4 --normal-cells 1 --bulk-depth 20 --sites 2000 --chromosomes 2 --depth 15 --loh 0 --p-ado 0.05"
+CELL_MUTATIONS = "--germline 20 --clonal 6 --subclonal 10"
+POOL = "--pooled --cells 80 --clones 2 --sites 6000 --chromosomes 1 --depth 0.8 --loh 0 --p-ado 0"
+POOL_MUTATIONS = "--clonal 20 --subclonal 120"
+
+
+def run(*arguments: str | Path) -> None:
+    subprocess.run([sys.executable, "-m", "scarbor_stream", *arguments, "--quiet"], check=True)
+
+
+def write_lines(path: Path, lines: list[str]) -> None:
+    path.write_text("".join(f"{line}\n" for line in lines))
+
+
+def amplified_cells(source: Path, out: Path) -> None:
+    """Four tumour cells, a normal cell and a bulk normal, in every form that `call` reads."""
+    run("simulate", "-o", source, *CELLS.split(), *CELL_MUTATIONS.split())
+    for path in (*source.glob("ref.fa*"), *source.glob("bams/*.bam"), source / "truth.nwk"):
+        shutil.copy(path, out)
+    reference, cells = str(source / "ref.fa"), sorted(map(str, source.glob("bams/cell*.bam")))
+    pysam.view("-C", "-T", reference, "-o", str(out / "cell04.cram"), cells[3], catch_stdout=False)
+    (out / "cell04.bam").unlink()
+    pysam.mpileup("-B", "-f", reference, "-o", str(out / "cells.pileup"), *cells, catch_stdout=False)
+    write_lines(out / "names.txt", ["A", "B", "C", "D"])
+    write_lines(out / "chr1.bed", ["chr1\t0\t1000"])
+    write_lines(out / "fasta_indexes.loc", ["simulated\tsimulated\tSimulated genome\t${__HERE__}/ref.fa"])
+
+    run("call", "-r", reference, "--samples", source / "samples.csv", "-o", source / "called", "--no-report")
+    shutil.copy(source / "called/calls.vcf.gz", out / "counts.vcf.gz")
+    truth = (source / "truth.vcf").read_text().splitlines()
+    write_lines(source / "germline.vcf", [line for line in truth if "\tSOMATIC" not in line])
+    pysam.tabix_compress(str(source / "germline.vcf"), str(out / "germline.vcf.gz"), force=True)
+
+
+def pooled_cells(source: Path, out: Path) -> None:
+    """Two clones of 40 barcoded cells, as reads and as a matrix with one wrong entry and one gap."""
+    run("simulate", "-o", source, *POOL.split(), *POOL_MUTATIONS.split())
+    shutil.copy(source / "bams/pooled.bam", out)
+    shutil.copy(source / "ref.fa", out / "pooled.fa")
+    clones = dict(line.split("\t") for line in (source / "clones.tsv").read_text().splitlines()[1:])
+    write_lines(out / "barcodes.txt", list(clones)[:70])
+    types = {"clone1": "tumor", "clone2": "normal"}
+    write_lines(out / "typed_barcodes.tsv", [f"{cell}\t{types[clone]}" for cell, clone in clones.items()])
+
+    records = [line.split("\t")[9:] for line in (source / "truth.vcf").read_text().splitlines() if line[0] != "#"]
+    rows = [[int("1" in genotype) for genotype in cell] for cell in zip(*records, strict=True)]
+    rows[0][0], rows[1][1] = 1 - rows[0][0], 9
+    header = ",".join(["", *(f"m{site}" for site in range(1, len(records) + 1))])
+    write_lines(out / "matrix.csv", [header, *(f"x{i}," + ",".join(map(str, row)) for i, row in enumerate(rows, 1))])
+
+
+if __name__ == "__main__":
+    folder = Path(__file__).resolve().parent / "test-data"
+    folder.mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        amplified_cells(Path(scratch, "cells"), folder)
+        pooled_cells(Path(scratch, "pool"), folder)
