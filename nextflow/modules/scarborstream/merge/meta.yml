@@ -1,0 +1,115 @@
+name: scarborstream_merge
+description: Join all parts into the results, and draw the report
+keywords:
+  - single-cell
+  - somatic
+  - phylogeny
+tools:
+  - scarbor-stream:
+      description: Somatic SNVs and cell trees from single-cell DNA sequencing
+      licence: ["MIT"]
+input:
+  - - meta:
+        type: map
+        description: "The data set, such as `[id: 'patient1']`"
+    - plan:
+        type: file
+        description: The file from SCARBORSTREAM_PLAN
+    - fit:
+        type: file
+        description: The file from SCARBORSTREAM_TREE
+    - parts:
+        type: file
+        description: All files from SCARBORSTREAM_GENOTYPE
+output:
+  results:
+    - - meta:
+          type: map
+          description: "The data set, such as `[id: 'patient1']`"
+      - "${prefix}":
+          type: directory
+          description: The folder of all results
+  vcf:
+    - - meta:
+          type: map
+          description: "The data set, such as `[id: 'patient1']`"
+      - "${prefix}/calls.vcf.gz":
+          type: file
+          description: The calls
+  index:
+    - - meta:
+          type: map
+          description: "The data set, such as `[id: 'patient1']`"
+      - "${prefix}/calls.vcf.gz.{tbi,csi}":
+          type: file
+          description: Their index
+  tree:
+    - - meta:
+          type: map
+          description: "The data set, such as `[id: 'patient1']`"
+      - "${prefix}/tree.nwk":
+          type: file
+          description: The rooted tree
+  genotypes:
+    - - meta:
+          type: map
+          description: "The data set, such as `[id: 'patient1']`"
+      - "${prefix}/genotypes.tsv":
+          type: file
+          description: The genotype matrix
+  cells:
+    - - meta:
+          type: map
+          description: "The data set, such as `[id: 'patient1']`"
+      - "${prefix}/cells.tsv":
+          type: file
+          description: Quality figures for each cell
+  clones:
+    - - meta:
+          type: map
+          description: "The data set, such as `[id: 'patient1']`"
+      - "${prefix}/clones.tsv":
+          type: file
+          description: "Each cell's clone, from cluster"
+  summary:
+    - - meta:
+          type: map
+          description: "The data set, such as `[id: 'patient1']`"
+      - "${prefix}/summary.json":
+          type: file
+          description: Parameters, filters and warnings
+  report:
+    - - meta:
+          type: map
+          description: "The data set, such as `[id: 'patient1']`"
+      - "${prefix}/report.html":
+          type: file
+          description: "The report, unless `--no-report`"
+  multiqc:
+    - - meta:
+          type: map
+          description: "The data set, such as `[id: 'patient1']`"
+      - "${prefix}/cells_mqc.tsv":
+          type: file
+          description: "A table for MultiQC, unless `--no-report`"
+  versions_scarborstream:
+    - - "${task.process}":
+          type: string
+          description: The process
+      - scarbor-stream:
+          type: string
+          description: The tool
+      - "scarbor-stream --version | sed 's/.* //'":
+          type: eval
+          description: Its version
+topics:
+  versions:
+    - - "${task.process}":
+          type: string
+          description: The process
+      - scarbor-stream:
+          type: string
+          description: The tool
+      - "scarbor-stream --version | sed 's/.* //'":
+          type: eval
+          description: Its version

@@ -1,0 +1,39 @@
+process SCARBORSTREAM_SCAN {
+    tag "${meta.id} ${number}"
+    label 'process_single'
+
+    input:
+    tuple val(meta), path(plan, stageAs: 'plan'), val(number), path(sheet, stageAs: 'samples.csv'), path(bams, stageAs: 'reads?/*', arity: '1..*'), path(indexes, stageAs: 'index?', arity: '1..*')
+    tuple val(meta2), path(fasta, stageAs: 'reference.fa'), path(fai, stageAs: 'reference.fa.fai'), path(gzi, stageAs: 'reference.fa.gzi')
+
+    output:
+    tuple val(meta), val(number), path("${prefix}.${number}.shard"), emit: shard
+    tuple val("${task.process}"), val('scarbor-stream'), eval("scarbor-stream --version | sed 's/.* //'"), topic: versions, emit: versions_scarborstream
+
+    when:
+    task.ext.when == null || task.ext.when
+
+    script:
+    def args = task.ext.args ?: ''
+    prefix = task.ext.prefix ?: "${meta.id}"
+    def memory = task.memory ? "--memory ${task.memory.toMega().intdiv(4) * 3}M" : ''
+    def reads = sheet ? "--samples ${sheet}" : '--bam pooled.bam'
+    """
+    ${sheet ? '' : 'ln -s reads1/* pooled.bam; ln -s index1 pooled.bam.bai; ln -s index1 pooled.bam.crai'}
+    scarbor-stream scan \\
+        --plan ${plan} \\
+        --shard ${number} \\
+        --reference ${fasta} \\
+        ${reads} \\
+        --threads ${task.cpus} \\
+        ${memory} \\
+        --out '${prefix}.${number}.shard' \\
+        ${args}
+    """
+
+    stub:
+    prefix = task.ext.prefix ?: "${meta.id}"
+    """
+    touch '${prefix}.${number}.shard'
+    """
+}

@@ -1,0 +1,135 @@
+"""Compare the pipeline with the one-machine commands: on Nextflow if it is on the PATH, or else rendered."""
+
+import argparse
+import csv
+import gzip
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+from cases import make_cases, run_directly, words
+from rendered import PIPELINE, Rendered
+
+CHECKS = ("lint", "stub", "retry", "resume", "report")
+STAGED = ("regions", "germline", "sites", "tree", "matrix")
+
+
+def comparable(folder):
+    """Everything but times, resources and paths."""
+    found = {path.name: path.read_text() for path in folder.iterdir() if path.suffix in (".tsv", ".nwk")}
+    if (folder / "calls.vcf.gz").exists():
+        with gzip.open(folder / "calls.vcf.gz", "rt") as vcf:
+            found["records"] = [line for line in vcf if not line.startswith("##")]
+        assert len(found["records"]) > 10, f"{folder} has too few records to compare"
+    summary = json.loads((folder / "summary.json").read_text())
+    found["files"], found["filters"] = sorted(path.name for path in folder.iterdir()), summary.get("filters")
+    for name, value in summary["parameters"].items():
+        if name not in ("threads", "memory", "no_report", *STAGED):
+            found[f"parameter {name}"] = value
+    return found
+
+
+def assert_same(name, folder, expected):
+    found, wanted = comparable(folder), comparable(expected)
+    differing = sorted(key for key in found.keys() | wanted.keys() if found.get(key) != wanted.get(key))
+    assert not differing, f"{name}: the pipeline and the command differ in {', '.join(differing)}"
+    print(f"ok  {name}", flush=True)
+
+
+def without_engine(cases, work):
+    with closing(Rendered(work)) as runner:
+        for name, params in cases.items():
+            assert_same(name, runner.pipeline(params), run_directly(params, work / f"expected-{name}"))
+        for runner.stub in (False, True):
+            runner.task("simulate", {"id": "simulated"})
+            (report,) = runner.task("report", [{"id": "again"}, work / "first"])["report"]
+            assert runner.stub or "<svg" in report.read_text()
+        assert not (work / "first/report.html").exists(), "the module report changed its input"
+        for params in cases.values():
+            runner.pipeline(params)
+        print("ok  simulate, report, and all stubs")
+        modules = {path.parent.name for path in PIPELINE.glob("modules/*/*/main.nf")}
+        assert runner.ran == modules, f"not run: {modules - runner.ran}"
+    print("Nextflow is not on the PATH: the modules' scripts were run, but channels were not tested.")
+
+
+def on_engine(cases, work, only, profile):
+    def nextflow(name, params, *more, script=PIPELINE):
+        """Returns the folder of the results, and the tasks."""
+        folder, profiles = work / f"run-{name}", ",".join(filter(None, [params.pop("profile", None), profile]))
+        folder.mkdir(exist_ok=True)
+        command = ["nextflow", "run", script, "-ansi-log", "false", "-c", PIPELINE / "tests/small.config", *more]
+        command += [*(["-profile", profiles] if profiles else []), "--outdir", "out", *words(params)]
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+        assert not done.returncode, f"{name}: Nextflow failed:\n{done.stdout}{done.stderr}"
+        with (folder / "trace.tsv").open() as trace:
+            tasks = list(csv.DictReader(trace, delimiter="\t"))
+        return folder / "out" / params.get("workflow", "call"), tasks
+
+    if "lint" in only:
+        done = subprocess.run(["nextflow", "lint", "-o", "concise", PIPELINE], cwd=work, capture_output=True, text=True)
+        assert not done.returncode, done.stdout
+        print("ok  lint")
+    for name, params in cases.items():
+        if name in only:
+            assert_same(name, nextflow(name, params)[0], run_directly(params, work / f"expected-{name}"))
+    if "resume" in only:
+        if "call" not in only:
+            nextflow("call", cases["call"])
+        changed = cases["call"] | {"model": "scarborsnv"}
+        folder, tasks = nextflow("call", changed, "-resume")
+        again = {task["process"].rpartition("_")[2] for task in tasks if task["status"] != "CACHED"}
+        assert again == {"TREE", "GENOTYPE", "MERGE"}, f"another model ran these again: {again}"
+        assert_same("resume with another model", folder, run_directly(changed, work / "expected-changed"))
+        folder, tasks = nextflow("call", cases["call"], "-resume")
+        assert {task["status"] for task in tasks} == {"CACHED"}
+        assert_same("resume with the first model", folder, run_directly(cases["call"], work / "expected-call"))
+    if "retry" in only:
+        folder, tasks = nextflow("retry", cases["lineage"], "-c", PIPELINE / "tests/retry.config")
+        for step, status in (("SCAN", "137"), ("TREE", "2")):
+            tries = [task for task in tasks if task["process"].endswith(step) and task["tag"] != "lineage 0"]
+            assert [task["exit"] for task in tries] == [status, "0"], tries
+            assert int(tries[1]["memory"]) > int(tries[0]["memory"]), tries
+        assert_same("retry", folder, run_directly(cases["lineage"], work / "expected-lineage"))
+    if "stub" in only:
+        folder, _ = nextflow("stub", {"profile": "test"}, "-stub")
+        assert gzip.decompress((folder / "calls.vcf.gz").read_bytes()) == b"\n"
+        print("ok  stub")
+    if "report" in only:
+        folder, _ = nextflow("report", {"results": work / "first"}, script=PIPELINE / "tests/report.nf")
+        assert "<svg" in next(folder.parent.parent.glob("work/*/*/again/report.html")).read_text()
+        print("ok  report")
+    print(f"Run on Nextflow, with the syntax parser {os.environ.get('NXF_SYNTAX_PARSER', 'of its default')}.")
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="nextflow/test.sh", description=__doc__)
+    parser.add_argument("only", nargs="*", help=f"with Nextflow: run only these cases, or checks ({', '.join(CHECKS)})")
+    parser.add_argument("--profile", help="with Nextflow: a profile such as slurm; TMPDIR must then be shared")
+    given, engine = parser.parse_args(), shutil.which("nextflow")
+    if not engine and (given.only or given.profile):
+        parser.error("these options need nextflow on the PATH")
+    if not engine and not shutil.which("groovy"):
+        sys.exit("error: neither nextflow nor groovy is on the PATH. Install one of them.")
+    work = Path(tempfile.mkdtemp(prefix="scarbor-nextflow-"))
+    try:
+        cases = make_cases(work)
+        if unknown := set(given.only) - {*cases, *CHECKS}:
+            parser.error(f"{unknown.pop()} is not one of {', '.join([*cases, *CHECKS])}")
+        if engine:
+            on_engine(cases, work, given.only or [*cases, *CHECKS], given.profile)
+        else:
+            without_engine(cases, work)
+    except AssertionError as error:
+        error.add_note(f"The files are kept in {work}")
+        raise
+    shutil.rmtree(work)
+
+
+if __name__ == "__main__":
+    main()
