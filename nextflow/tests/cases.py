@@ -33,6 +33,7 @@ def make_cases(folder):
     (folder / "targets.bed").write_text("chr1\t100\t900\nchr2\t0\t1000\nchr4\t0\t700\n")
     (folder / "ref.fa.gz").write_bytes(gzip.compress((tumour / "ref.fa").read_bytes()))
     pysam.tabix_compress(str(pooled / "ref.fa"), str(folder / "pooled.fa.gz"))
+    (folder / "germline.vcf").write_text("".join((tumour / "truth.vcf").read_text().splitlines(True)[:40]))
     moved_index = (pooled / "bams/pooled.bam.bai").rename(folder / "elsewhere.bai")
     run("call", "-r", tumour / "ref.fa", "--samples", tumour / "samples.csv", "-o", folder / "first", "--no-report")
 
@@ -41,8 +42,8 @@ def make_cases(folder):
     call |= {"regions": folder / "targets.bed", "min_base_quality": 25, "fdr": 0.01, "seed": 3}
     cluster = {"workflow": "cluster", "bam": pooled / "bams/pooled.bam", "bai": moved_index, "no_report": True}
     cluster |= {"barcodes": pooled / "barcodes.txt", "fasta": folder / "pooled.fa.gz", "clones": 3, "shards": 2}
-    lineage = plain | {"workflow": "lineage", "regions": "chr1,chr2:1-900", "phase_distance": 300, "shards": 2}
-    known = {"germline": tumour / "truth.vcf", "tree": folder / "first/tree.nwk", "min_mapping_quality": 0}
+    lineage = plain | {"workflow": "lineage", "regions": "chr1:1-900,chr2", "phase_distance": 300, "shards": 2}
+    known = {"germline": folder / "germline.vcf", "tree": folder / "first/tree.nwk", "min_mapping_quality": 0}
     return {
         "call": call,
         "cluster": cluster,

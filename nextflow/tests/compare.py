@@ -4,6 +4,7 @@ import argparse
 import csv
 import gzip
 import json
+import logging
 import os
 import shutil
 import subprocess
@@ -22,6 +23,7 @@ STAGED = ("regions", "germline", "sites", "tree", "matrix")
 def comparable(folder):
     """Everything but times, resources and paths."""
     found = {path.name: path.read_text() for path in folder.iterdir() if path.suffix in (".tsv", ".nwk")}
+    found.pop("cells_mqc.tsv", None)  # it names its folder
     if (folder / "calls.vcf.gz").exists():
         with gzip.open(folder / "calls.vcf.gz", "rt") as vcf:
             found["records"] = [line for line in vcf if not line.startswith("##")]
@@ -116,6 +118,7 @@ def main():
         parser.error("these options need nextflow on the PATH")
     if not engine and not shutil.which("groovy"):
         sys.exit("error: neither nextflow nor groovy is on the PATH. Install one of them.")
+    logging.disable(logging.WARNING)  # such small data always get warnings
     work = Path(tempfile.mkdtemp(prefix="scarbor-nextflow-"))
     try:
         cases = make_cases(work)

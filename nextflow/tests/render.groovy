@@ -38,9 +38,9 @@ def qualifiers() {
     }
 }
 
-def extOf(String config, String process, Map params) {
+def extOf(String config, String process, Map context) {
     def ext = [:]
-    def variables = [params: params, task: [ext: ext], file: { options, name -> new File(name) }]
+    def variables = context + [task: [ext: ext]]
     (config =~ /(?ms)^    withName: '([^']+)' \{\n(.*?)^    \}/).each { all, selector, body ->
         if (process ==~ selector) {
             evaluated(body, new Binding(variables + [ext: ext]))
@@ -53,7 +53,6 @@ def render(Map request) {
     def source = new File(request.module).getText('UTF-8')
     def process = (source =~ /(?m)^process (\w+)/)[0][1]
     def task = [process: process, cpus: 1, memory: new Expando(toMega: { -> 2048L })]
-    task.ext = extOf(new File(request.config).getText('UTF-8'), process, request.params)
     def variables = [task: task]
     def links = [:]
 
@@ -76,8 +75,9 @@ def render(Map request) {
         }
     }
 
+    task.ext = extOf(new File(request.config).getText('UTF-8'), process, variables + [params: request.params])
     def binding = new Binding(variables)
-    def script = evaluated(request.stub && section(source, 'stub') ?: section(source, 'script'), binding)
+    def script = evaluated((request.stub ? section(source, 'stub') : null) ?: section(source, 'script'), binding)
     def outputs = [:]
     def tuple = { Map options, Object... all -> outputs[options.emit] = [optional: options.optional, parts: all as List] }
     evaluated(section(source, 'output').replaceAll(/emit: (\w+)|topic: \w+/) { all, name -> name ? "emit: '${name}'" : 'topic: true' },
