@@ -11,12 +11,39 @@ from scarbor_stream.errors import InputError, ScarborError, UsageError
 
 if TYPE_CHECKING:
     from scarbor_stream.workflows.call import call
+    from scarbor_stream.workflows.cluster import cluster
+    from scarbor_stream.workflows.cluster_options import ClusterOptions
+    from scarbor_stream.workflows.lineage import lineage
+    from scarbor_stream.workflows.lineage_options import LineageOptions
     from scarbor_stream.workflows.options import CallOptions, Inputs
     from scarbor_stream.workflows.outputs import Result
+    from scarbor_stream.workflows.refine import refine
+    from scarbor_stream.workflows.refine_options import RefineOptions
 
-_MODULES = {"call": "call", "CallOptions": "options", "Inputs": "options", "Result": "outputs"}
+_MODULES = {
+    **{name: name for name in ("call", "cluster", "lineage", "refine")},
+    **{f"{name.title()}Options": f"{name}_options" for name in ("cluster", "lineage", "refine")},
+    "CallOptions": "options",
+    "Inputs": "options",
+    "Result": "outputs",
+}
 
-__all__ = ["CallOptions", "InputError", "Inputs", "Result", "ScarborError", "UsageError", "__version__", "call"]
+__all__ = [
+    "CallOptions",
+    "ClusterOptions",
+    "InputError",
+    "Inputs",
+    "LineageOptions",
+    "RefineOptions",
+    "Result",
+    "ScarborError",
+    "UsageError",
+    "__version__",
+    "call",
+    "cluster",
+    "lineage",
+    "refine",
+]
 
 
 def __getattr__(name: str) -> Any:

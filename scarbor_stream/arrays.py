@@ -14,3 +14,9 @@ Array = NDArray[Any]
 def sum_by(groups: Ints, values: Array, count: int = 0) -> Floats:
     """The sum of the values in each of at least `count` groups; floats even if there are no values."""
     return np.bincount(groups, values, count).astype(float, copy=False)
+
+
+def distinct(values: Ints) -> Ints:
+    """`np.unique`, whose hashing is slower than sorting on these sizes."""
+    ordered = np.sort(values, axis=None)
+    return ordered[np.diff(ordered, prepend=ordered[:1] - 1) > 0]

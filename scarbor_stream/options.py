@@ -13,9 +13,7 @@ from scarbor_stream.errors import UsageError
 MIB = 1 << 20
 
 
-def option(
-    default: Any, meaning: str, low: float | None = None, high: float | None = None, **more: Any
-) -> Any:
+def option(default: Any, meaning: str, low: float | None = None, high: float | None = None, **more: Any) -> Any:
     """A field of an `Options` class. `more` may give `choices`, `metavar`, or the `kind` of a default None."""
     return field(default=default, metadata={"help": meaning, "low": low, "high": high, **more})
 
@@ -69,9 +67,7 @@ class Resources(Options):
     """What a run may use. Results never depend on these."""
 
     threads: int = option(1, "Processors to use.", 1, 4096)
-    memory: str = option(
-        "2G", "Memory for the data of all threads together, such as 512M or 8G.", metavar="SIZE"
-    )
+    memory: str = option("2G", "Memory for the data of all threads together, such as 512M or 8G.", metavar="SIZE")
 
     @property
     def memory_bytes(self) -> int:
@@ -102,6 +98,4 @@ def require_memory(resources: Resources, needed: float, job: str) -> None:
     """Refuse a budget below `needed` bytes, and name the least that would do."""
     if resources.memory_bytes < needed:
         least = -int(-needed // MIB)
-        raise UsageError(
-            f"--memory {resources.memory} is too little for {job}. Give at least --memory {least}M."
-        )
+        raise UsageError(f"--memory {resources.memory} is too little for {job}. Give at least --memory {least}M.")

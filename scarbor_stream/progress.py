@@ -27,11 +27,7 @@ def progress(task: str, total: float | None, unit: str = "bytes") -> Iterator[Ad
         from tqdm import tqdm
 
         tqdm.monitor_interval = 0  # no thread, since workers are forked
-        shape = (
-            "{l_bar}{bar}| {elapsed}, {remaining} left"
-            if total
-            else f"{{desc}}: {{n_fmt}} {unit}, {{elapsed}}"
-        )
+        shape = "{l_bar}{bar}| {elapsed}, {remaining} left" if total else f"{{desc}}: {{n_fmt}} {unit}, {{elapsed}}"
         with tqdm(desc=task, total=total, bar_format=shape, unit_scale=True, delay=0.5, leave=False) as bar:
             yield lambda amount: bar.update(min(amount, total - bar.n) if total else amount)
     else:

@@ -11,7 +11,9 @@ from scarbor_stream.errors import InputError
 from scarbor_stream.formats.bgzf import ends_whole, is_bgzf
 from scarbor_stream.formats.files import first_bytes, reading
 
-_FIXED_FIELDS = re.compile(rb"[!-~]+\t[0-9]{1,12}\t[^\t]*\t[!-~]+\t[!-~]+\t[^\t]*\t[ -~]*\t[^\t]*(\t[!-~]+\t|\t?$)")
+_FIXED_FIELDS = re.compile(
+    rb"((?!#)[\w!#$%&*+./:;=?@^|~()-]+)\t[0-9]{1,12}\t[^\t]*\t[!-~]+\t[!-~]+\t[^\t]*\t[ -~]*\t[^\t]*(\t[!-~]+\t|\t?$)"
+)
 
 
 def is_vcf(path: Path) -> bool:
@@ -77,17 +79,21 @@ class VariantFile:
         if first_bytes(self.path, 3) == b"BCF":
             yield from ((f"record {number}", False) for number in itertools.count(1))
         with reading(self.path), self.path.open("rb") as raw:
-            tabs = None
-            for number, line in enumerate(gzip.open(raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw, 1):
+            tabs, declared = None, {name.encode() for name in self.contigs}
+            for number, line in enumerate(gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw, 1):
                 if tabs is None:
                     tabs = line.count(b"\t") if line.startswith(b"#CHROM") else None
                     continue
-                whole = line.count(b"\t") == tabs and b"\0" not in line and _FIXED_FIELDS.match(line)
+                whole = _FIXED_FIELDS.match(line) if line.count(b"\t") == tabs and b"\0" not in line else None
                 if line.strip() and not whole:
                     raise InputError(
                         f"{self.path}, line {number:,} is damaged or cut short: a record has a contig, a position, "
                         f"alleles, and {tabs + 1} tab-separated fields in all. Mend it, or make the file again."
                     )
+                if whole and (contig := whole[1]) not in declared:
+                    # cyvcf2 overlooks a parse error in the first record of an undeclared contig, and then crashes.
+                    self.reader.add_to_header(f"##contig=<ID={contig.decode()}>")
+                    declared.add(contig)
                 yield f"line {number:,}", not whole
 
 

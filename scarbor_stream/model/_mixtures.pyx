@@ -27,26 +27,44 @@ def independent(const float[:, ::1] ref, const float[:, ::1] other, const double
     return result
 
 
-def mix(const float[:, ::1] table, const int[:, ::1] rows, const float[:, :, ::1] weights, const int[:, ::1] groups):
-    """(outputs, sites, cells): `weights[group] @ table[row]` for each entry, at least 1e-30.
-
-    `table` is (rows, parts), `weights` is (groups, parts, 8), and the first five outputs are returned.
-    """
-    cdef Py_ssize_t sites = rows.shape[0], cells = rows.shape[1], s, c, part, j
+def mix(
+    const float[:, :, ::1] table,
+    const int[:, ::1] rows,
+    const unsigned char[:, ::1] levels,
+    const unsigned char[:, :, ::1] neighbours,
+    const float[:, :, ::1] balances,
+    const float[:, :, ::1] nearby,
+    const float[::1] erring,
+):
+    """(5, sites, cells): the likelihoods of 0/0, 0/1, 1/1, half and low, each at least 1e-30. See `Noise.mix`."""
+    cdef Py_ssize_t sites = rows.shape[0], cells = rows.shape[1], s, c
     result = np.empty((5, sites, cells), np.float32)
     cdef float[:, :, ::1] out = result
-    cdef float sums[8]
-    cdef const float *row
-    cdef const float *weight
     with nogil:
         for s in range(sites):
             for c in range(cells):
-                row, weight = &table[rows[s, c], 0], &weights[groups[s, c], 0, 0]
-                for j in range(8):
-                    sums[j] = 1e-30
-                for part in range(table.shape[1]):
-                    for j in range(8):
-                        sums[j] += row[part] * weight[8 * part + j]
-                for j in range(5):
-                    out[j, s, c] = sums[j]
+                mix_entry(
+                    &table[rows[s, c], 0, 0],
+                    &balances[c, levels[s, c], 0],
+                    &nearby[0, neighbours[s, c, 0], 0],
+                    &nearby[1, neighbours[s, c, 1], 0],
+                    erring[c],
+                    &out[0, s, c],
+                    sites * cells,
+                )
     return result
+
+
+cdef inline void mix_entry(
+    const float *row, const float *own, const float *near, const float *far, float erring, float *out, Py_ssize_t step
+) noexcept nogil:
+    cdef float weight, total = 0, het = 0, erred = 0, half = 0
+    cdef int j
+    for j in range(7):
+        weight = own[j] * near[j] * far[j]
+        total, het, erred, half = total + weight, het + weight * row[j], erred + weight * row[8 + j], half + weight * row[16 + j]
+    total = 1 / total
+    out[0] = (1 - erring) * row[24] + erring * erred * total + 1e-30
+    out[2 * step] = (1 - erring) * row[25] + erring * row[26] + 1e-30
+    out[step] = (het + own[0] * near[0] * far[0] * (out[0] + out[2 * step]) / 2) * total + 1e-30
+    out[3 * step], out[4 * step] = half * total + 1e-30, row[27] + 1e-30

@@ -1,6 +1,6 @@
 """The fitted adaptive model, and its calls."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -15,10 +15,12 @@ from scarbor_stream.model.inference import (
     Explanation,
     Rates,
     of_cells,
+    treeless_terms,
     unrelated,
     unrelated_genotypes,
 )
 from scarbor_stream.model.noise import Likelihoods, Noise
+from scarbor_stream.model.rates_fit import carried_over
 from scarbor_stream.phylo.placement import Origin
 from scarbor_stream.phylo.tree import Tree
 from scarbor_stream.sites import SiteBlock
@@ -61,10 +63,33 @@ class AdaptiveModel:
     rates: Rates
     roles: Roles
     use_tree: bool
+    rivals: Ints  # (trees, inner nodes, 2): other cores, drawn by their likelihood
+    extra: dict[str, Array] = field(default_factory=dict)  # what a workflow stores with it
 
     @cached_property
     def _explain(self) -> Explainer:
         return Explainer(self.core, self.rates)
+
+    @cached_property
+    def _rivals(self) -> list[Explainer]:
+        trees = [Tree.from_children(children) for children in self.rivals]
+        return [Explainer(tree, carried_over(self.rates, self.core, tree)) for tree in trees]
+
+    def _averaged(self, likelihoods: Likelihoods, context: Context) -> Explanation:
+        """Branches are those of the best tree. Genotypes are averaged over its rivals too, so they show its doubts."""
+        found = self._explain(likelihoods, context)
+        sites = np.flatnonzero((found.genotypes[0].min(axis=1) < 0.98) & (found.inherited < 0.999))
+        if self._rivals and len(sites):
+            parts = (likelihoods.genotypes, likelihoods.half, likelihoods.low)
+            likelihoods = Likelihoods(*(part.take(sites, axis=-2) for part in parts))
+            context = Context(context.keys[sites], context.listed[sites], context.bulk[:, sites])
+            treeless = treeless_terms(likelihoods, context, self.rates)
+            others = [rival(likelihoods, context, treeless) for rival in self._rivals]
+            for name in ("genotypes", "origin", "recurrent", "artefact"):
+                at = (slice(None), sites) if name == "genotypes" else sites
+                total = getattr(found, name)[at] + sum(getattr(other, name) for other in others)
+                getattr(found, name)[at] = total / (1 + len(others))
+        return found
 
     @cached_property
     def _branches(self) -> Ints:
@@ -73,7 +98,7 @@ class AdaptiveModel:
     def call(self, block: SiteBlock) -> SiteCalls:
         likelihoods = self.noise.likelihoods(block.of_samples(self.roles.is_cell))
         context, placed = Context.of(block, self.roles), self.cells.placed
-        found = self._explain(of_cells(likelihoods, placed), context)
+        found = self._averaged(of_cells(likelihoods, placed), context)
         genotypes, gain, loss = found.genotypes, found.gain, found.loss
         unmutated = found.origin[:, Origin.NONE] + found.artefact
         if not placed.all():
@@ -143,7 +168,12 @@ class AdaptiveModel:
 
     def as_arrays(self) -> dict[str, Array]:
         parts = {"cells": self.cells, "noise": self.noise, "rates": self.rates}
-        arrays = tree_arrays("tree", self.tree) | tree_arrays("core", self.core) | {"use_tree": np.array(self.use_tree)}
+        arrays = (
+            tree_arrays("tree", self.tree)
+            | tree_arrays("core", self.core)
+            | {"use_tree": np.array(self.use_tree), "rivals": self.rivals}
+        )
+        arrays |= {f"extra.{name}": array for name, array in self.extra.items()}
         return arrays | {key: array for name, part in parts.items() for key, array in prefixed(name, part).items()}
 
     @classmethod
@@ -151,7 +181,7 @@ class AdaptiveModel:
         return cls(
             *(tree_from("tree", arrays), tree_from("core", arrays), Cells(**unprefixed("cells", arrays))),
             *(noise(**unprefixed("noise", arrays)), Rates(**unprefixed("rates", arrays))),
-            *(roles, bool(arrays["use_tree"])),
+            *(roles, bool(arrays["use_tree"]), arrays["rivals"], unprefixed("extra", arrays)),
         )
 
     def describe(self) -> dict[str, Any]:
@@ -160,7 +190,7 @@ class AdaptiveModel:
         return self.noise.describe(self.cells.depths)[0] | {
             "mutation_rate": 3 * rates.gain[:-1].sum(),
             "shared_variant_rate": 3 * (rates.gain[-1] + rates.heterozygous + rates.homozygous),
-            "loss_of_heterozygosity": rates.loss.sum() / (1 + rates.loss.sum()),
+            "loh_segments": len(rates.segments),
         }
 
     def describe_cells(self) -> dict[str, Array]:

@@ -12,20 +12,24 @@ from scarbor_stream.model.bins import MAX_DEPTH
 from scarbor_stream.model.calls import Roles
 from scarbor_stream.model.doublets import DoubletEvidence
 from scarbor_stream.model.inference import Context, Explainer, Explanation, of_cells
-from scarbor_stream.model.markers import add_differences, chosen, joined, site_markers
+from scarbor_stream.model.markers import MarkerSet, add_differences, light_weight
 from scarbor_stream.model.noise import Likelihoods
 from scarbor_stream.model.rates_fit import RateLearner, detection, first_rates, on_tree
 from scarbor_stream.model.sampling import SiteSample, tree_sites
+from scarbor_stream.model.segments import SegmentFinder
 from scarbor_stream.phylo.distances import Differences
 from scarbor_stream.phylo.joining import neighbour_joining
 from scarbor_stream.phylo.placement import Origin
-from scarbor_stream.phylo.search import Markers, branch_support, improve
+from scarbor_stream.phylo.search import branch_support, draw_trees, improve
 from scarbor_stream.phylo.tree import Tree
 from scarbor_stream.progress import Advance
 from scarbor_stream.sites import SiteBlock
 
 ANNEALING = 12
-PASSES = 9  # about this many over the sample
+MAX_ROUNDS = 5
+RIVALS = 7
+LEAST_TRUST = 0.1
+PASSES = 6  # about this many over the sample
 FEW_READS = 0.02  # a cell that covers less than this share of what the median cell does is not placed
 
 
@@ -82,39 +86,44 @@ class AdaptiveFit:
         self._learn(smooth=True)
         chances: Floats = np.zeros(len(self.placed))
         sources: Ints = np.full((len(self.placed), 3), -1)
-        for attempt in range(4):
-            if not choices.tree:
-                self._adopt(improve(self.tree, self._markers(), rng, ANNEALING if attempt else 0))
-            self._learn()
-            self._learn()
+        for attempt in range(MAX_ROUNDS):
+            before = light_weight(self.tree, self.rates.gain)
+            self._search(rng, None if choices.tree else ANNEALING * (attempt > 0))
+            self._learn(doubting=not choices.tree)
+            if not attempt:
+                self._learn(doubting=not choices.tree)
             if choices.doublets:
                 chances, sources = self._doublets()
             placed = self.readable & (chances < 0.5)
             if 2 * placed.sum() < self.readable.sum():  # that many are no doublets: the tree must be wrong
                 chances, placed = np.zeros(len(placed)), self.readable.copy()
-            settled = np.array_equal(placed, self.placed)
-            if settled and attempt:
-                break
-            if not settled:
+            if not np.array_equal(placed, self.placed):
                 whole = choices.tree or self._whole(sources[:, 0])
                 self.placed = placed
                 self._adopt(whole.pruned(placed))
-        else:
+                self._learn()
+            elif attempt and light_weight(self.tree, self.rates.gain) > 0.7 * before:
+                break
+        if self.tree.support is None:
             # Cells still go in and out. The last verdict stands, with places on the tree that it leaves.
+            self._search(rng, None)
             self._learn()
             sources = self._doublets()[1]
-        self._learn()
+        self._find_segments()
+        self._learn(doubting=not choices.tree)
 
         tree = choices.tree or self._whole(sources[:, 0])
-        support = np.r_[branch_support(self.tree, self._markers()), np.nan][tree.matching(self.tree, self.placed)]
+        support = np.r_[self.tree.support, np.nan][tree.matching(self.tree, self.placed)]
         support[: tree.n_leaves] = support[-1] = np.nan
         support[tree.n_leaves : -1] = np.nan_to_num(support[tree.n_leaves : -1], nan=1 / 3)
         pairs = np.where((self.readable & ~self.placed)[:, None], sources[:, 1:], -1)
         cells = Cells(self.placed, chances, pairs, self.coverage.depths)
+        drawn = [] if choices.tree else draw_trees(self.tree, self._markers, rng, RIVALS)
+        rivals = np.array([rival.children for rival in drawn], np.int32).reshape(len(drawn), self.tree.n_leaves - 1, 2)
         lengths = np.zeros(tree.n_nodes)
         lengths[core_branches(tree, self.tree, self.placed)] = self.rates.gain * self.trials
         noise, shown = self.learner.noise, Tree(tree.children, lengths, support)
-        return AdaptiveModel(shown, self.tree, cells, noise, self.rates, self.roles, choices.use_tree)
+        return AdaptiveModel(shown, self.tree, cells, noise, self.rates, self.roles, choices.use_tree, rivals)
 
     def _adopt(self, tree: Tree) -> None:
         self.tree, self.rates = tree, on_tree(self.rates, tree)
@@ -125,28 +134,24 @@ class AdaptiveFit:
         targets = np.where(places[outside] < 0, self.tree.root, places[outside])
         return self.tree.grafted(np.flatnonzero(self.placed), outside, targets)
 
-    def _informative(self) -> Iterator[tuple[int, Markers, Bools]]:
-        """Each chunk's markers, and which of its sites are among the most telling."""
-        parts, least = [], -np.log(self.tree.n_leaves) - 1
+    def _marker_set(self) -> MarkerSet:
+        found = MarkerSet(self.tree, self.rates, tree_sites(len(self.placed)))
         for chunk, context in enumerate(self.contexts):
-            markers, odds = site_markers(of_cells(self.learner.likelihoods(chunk), self.placed), context, self.rates)
-            parts.append((chosen(markers, odds > least), odds))
-        ranked = np.sort(np.concatenate([np.zeros(0), *(odds for _, odds in parts)]))[::-1]
-        limit = tree_sites(len(self.placed))
-        cut = max(least, ranked[limit]) if len(ranked) > limit else least
-        for chunk in range(len(parts)):
-            markers, odds = parts.pop(0)
-            yield chunk, chosen(markers, odds[odds > least] > cut), odds > cut
-
-    def _markers(self) -> Markers:
-        return joined([markers for _, markers, _ in self._informative()], self.roles.controls[self.placed])
+            found.add(of_cells(self.learner.likelihoods(chunk), self.placed), context)
+        return found
 
     def _first_tree(self) -> Tree:
         differences = Differences(self.tree.n_leaves)
-        for chunk, _, sites in self._informative():
+        for chunk, sites in enumerate(self._marker_set().chosen()):
             genotypes = of_cells(self.learner.likelihoods(chunk), self.placed).genotypes.compress(sites, axis=1)
             add_differences(differences, genotypes, self._covered(chunk)[sites][:, self.placed])
         return neighbour_joining(differences.frequencies())
+
+    def _search(self, rng: np.random.Generator, annealing: int | None) -> None:
+        """Improve the tree, unless `annealing` is None, and find its support."""
+        self._markers = markers = self._marker_set().markers(self.roles.controls[self.placed])
+        tree = self.tree if annealing is None else improve(self.tree, markers, rng, annealing)
+        self._adopt(replace(tree, support=branch_support(tree, markers)))
 
     def _explained(self) -> Iterator[tuple[int, Likelihoods, Explanation]]:
         explain = Explainer(self.tree, self.rates)
@@ -154,7 +159,11 @@ class AdaptiveFit:
             likelihoods = self.learner.likelihoods(chunk)
             yield chunk, likelihoods, explain(of_cells(likelihoods, self.placed), context)
 
-    def _learn(self, smooth: bool = False) -> None:
+    def _learn(self, smooth: bool = False, doubting: bool = False) -> None:
+        """One pass. A branch that the search made to fit noise has little support; `doubting` weighs it down."""
+        trust: Floats | float = 1.0
+        if doubting and self.tree.support is not None:
+            trust = np.nan_to_num(np.clip(1.5 * self.tree.support - 0.5, LEAST_TRUST, 1), nan=1)
         rates, chance_sites, visible = RateLearner(self.tree, self.rates), 0.0, 0.0
         for chunk, likelihoods, found in self._explained():
             weights, block = self.sample.weights[chunk], self.sample.chunks[chunk]
@@ -165,7 +174,7 @@ class AdaptiveFit:
             ref[:, ~self.placed] = (found.origin[:, Origin.NONE] * weights)[:, None]
             # A mutation of one cell is seen only if it did not drop out, so it says little about dropout.
             shared = np.clip((1 - found.genotypes[0]).sum(axis=1) - 1.5, 0, 1) * (1 - found.recurrent)
-            het[:, self.placed] = found.genotypes[1] * (weights * shared)[:, None]
+            het[:, self.placed] = found.genotypes[1] * shared[:, None]
             if self.coverage.selected:
                 # The cell that had the site listed is no fair sample of the noise.
                 loudest = (likelihoods.genotypes[1] / likelihoods.genotypes[0]).argmax(axis=1)
@@ -177,7 +186,7 @@ class AdaptiveFit:
         if visible:
             # Noise that was listed implies many more positions where it stayed unseen.
             self.trials = max(3.0 * self.coverage.positions, chance_sites * self.sample.candidates / visible)
-        self.rates = rates.update(self.trials, self.detected[self.placed], smooth)
+        self.rates = rates.update(self.trials, self.detected[self.placed], smooth, trust)
         self.learner.update()
         self.advance(1)
 
@@ -191,6 +200,12 @@ class AdaptiveFit:
             quiet += likelihoods.genotypes[0].astype(float) * (depth >= reads)
         chances: Floats = -np.expm1(np.log(np.clip(quiet, 1e-9, 1 - 1e-7 * (depth > 1))).sum(axis=1))
         return chances
+
+    def _find_segments(self) -> None:
+        finder = SegmentFinder(self.tree, self.rates.loss)
+        for chunk, _, found in self._explained():
+            finder.add(self.contexts[chunk].keys, found)
+        self.rates = replace(self.rates, segments=finder.segments())
 
     def _doublets(self) -> tuple[Floats, Ints]:
         evidence = DoubletEvidence(self.tree, self.placed, self.readable)

@@ -1,6 +1,6 @@
 """Weigh every explanation of a site: nothing, a mutation on a branch, inheritance, recurrence, or an artefact."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
@@ -11,12 +11,13 @@ from scarbor_stream.model import _mixtures
 from scarbor_stream.model.calls import Roles
 from scarbor_stream.model.germline import bulk_likelihoods, is_listed
 from scarbor_stream.model.noise import Likelihoods
-from scarbor_stream.phylo.placement import BranchWeights, Origin, place
+from scarbor_stream.phylo.placement import BranchWeights, Origin, Placement, place
 from scarbor_stream.phylo.tree import Tree
 from scarbor_stream.sites import SiteBlock
 
 HOM_SHARE = 0.05  # of the carriers, where no tree says which
 ARTEFACT_SHARES = np.array([0.3, 0.6, 0.95])  # of the cells
+IN_SEGMENT = 15.0  # the odds of a loss at a site within a segment
 LISTED = (1.0, 0.5)  # the odds of 0/1 and of 1/1 at a site of the --germline VCF
 
 
@@ -31,23 +32,32 @@ class Rates:
     recurrent: float
     artefact: float
     haploid: Floats  # by contig, and last for any other: the share of mutations that are 1/1 in every carrier
+    # (segments, 3): the first and last key of each stretch that lost heterozygosity, and the branch
+    segments: Ints = field(default_factory=lambda: np.zeros((0, 3), np.int64))
+
+    def lost_on(self, keys: Ints) -> Ints:
+        """The branch of each site's segment, or -1."""
+        _, last, branch = np.vstack([self.segments, [0, -1, -1]])[
+            np.searchsorted(self.segments[:, 0], keys, "right") - 1
+        ].T
+        return np.where(keys <= last, branch, -1)
 
 
 @dataclass(frozen=True)
 class Context:
     """What is known about sites apart from the cells' reads. All are (sites,)."""
 
-    contig: Ints
+    keys: Ints
     listed: Bools
     bulk: Floats  # (4, sites), from `bulk_likelihoods`
 
     @classmethod
     def of(cls, block: SiteBlock, roles: Roles) -> "Context":
-        return cls(split(block.keys)[0], is_listed(block), bulk_likelihoods(block, roles))
+        return cls(block.keys, is_listed(block), bulk_likelihoods(block, roles))
 
     def origins(self, rates: Rates) -> Floats:
         """(sites, 5): the weight of each `Origin`."""
-        haploid = rates.haploid[np.minimum(self.contig, len(rates.haploid) - 1)]
+        haploid = rates.haploid[np.minimum(split(self.keys)[0], len(rates.haploid) - 1)]
         absent, het, hom = self.bulk[:3]
         het = het * np.where(self.listed, LISTED[0], rates.heterozygous)
         hom = hom * np.where(self.listed, LISTED[1], rates.homozygous)
@@ -113,25 +123,37 @@ def treeless_terms(likelihoods: Likelihoods, context: Context, rates: Rates) -> 
     return free, recurrent, low + safe_log(rates.artefact * np.maximum(context.bulk[0], context.bulk[3]))
 
 
-def branch_weights(tree: Tree, rates: Rates) -> tuple[BranchWeights, float]:
+def branch_weights(tree: Tree, gain: Floats, loss: Floats) -> tuple[BranchWeights, float]:
     """Weights that leave each mutation's rate as it is, whatever loss follows; and the same factor for inheritance."""
     below = np.zeros(tree.n_nodes)
     for node, (left, right) in enumerate(tree.children.tolist(), tree.n_leaves):
-        below[node] = below[left] + below[right] + rates.loss[left] + rates.loss[right]
-    gain = rates.gain / (1 + below + tree.sum_down(rates.loss))
-    return BranchWeights.of(tree, gain, rates.loss), 1 / (1 + float(rates.loss.sum()))
+        below[node] = below[left] + below[right] + loss[left] + loss[right]
+    return BranchWeights.of(tree, gain / (1 + below + tree.sum_down(loss)), loss), 1 / (1 + float(loss.sum()))
 
 
 class Explainer:
     def __init__(self, tree: Tree, rates: Rates) -> None:
         self.tree, self.rates = tree, rates
-        self._weights, self._kept = branch_weights(tree, rates)
+        self._weights: dict[int, tuple[BranchWeights, float]] = {}
 
-    def __call__(self, likelihoods: Likelihoods, context: Context) -> Explanation:
-        origins = context.origins(self.rates)
-        origins[:, Origin.GERMLINE_HET] *= self._kept
-        placed = place(self.tree, likelihoods.genotypes, self._weights, origins)
-        free, *others = treeless_terms(likelihoods, context, self.rates)
+    def _place(self, genotypes: Floats, origins: Floats, lost_on: int) -> Placement:
+        if lost_on not in self._weights:
+            loss = np.where(np.arange(self.tree.n_nodes) == lost_on, IN_SEGMENT, self.rates.loss)
+            self._weights[lost_on] = branch_weights(self.tree, self.rates.gain, loss)
+        weights, kept = self._weights[lost_on]
+        return place(self.tree, genotypes, weights, origins * np.where(np.arange(5) == Origin.GERMLINE_HET, kept, 1))
+
+    def __call__(self, likelihoods: Likelihoods, context: Context, treeless: tuple[Floats, ...] = ()) -> Explanation:
+        """`treeless` are the `treeless_terms`, if they are at hand."""
+        origins, lost_on = context.origins(self.rates), self.rates.lost_on(context.keys)
+        placed = self._place(likelihoods.genotypes, origins, -1)
+        for branch in set(lost_on.tolist()) - {-1}:
+            sites = lost_on == branch
+            again = self._place(likelihoods.genotypes[:, sites], origins[sites], branch)
+            placed.genotypes[:, sites] = again.genotypes
+            for entry in fields(Placement)[1:]:
+                getattr(placed, entry.name)[sites] = getattr(again, entry.name)
+        free, *others = treeless or treeless_terms(likelihoods, context, self.rates)
         on_tree, recurrent, artefact = softmax(np.array([placed.log_evidence, *others]), axis=0)
         on_tree = np.where(on_tree < 1e-15, 0, on_tree)
         genotypes, gain, loss = placed.genotypes, placed.gain, placed.loss

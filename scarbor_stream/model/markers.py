@@ -1,8 +1,13 @@
-"""What the sampled sites say about clades, in the form that the tree search takes."""
+"""What the sampled sites say about clades, in the form that the tree search takes.
+
+The search gives all inner branches one prior weight. That would mislead it where a few, such as a tumour's trunk
+below normal cells, hold most mutations: it would arrange the cells by their dropouts at those sites. So such heavy
+branches explain their sites outside the search, and one made-up site for each sums what those say about its members.
+"""
 
 import numpy as np
 
-from scarbor_stream.arrays import Bools, Floats
+from scarbor_stream.arrays import Bools, Floats, Ints
 from scarbor_stream.logspace import log_sum_exp, safe_log
 from scarbor_stream.model import _mixtures
 from scarbor_stream.model.inference import (
@@ -18,51 +23,92 @@ from scarbor_stream.model.noise import Likelihoods
 from scarbor_stream.phylo.distances import Differences
 from scarbor_stream.phylo.placement import Origin
 from scarbor_stream.phylo.search import Markers
+from scarbor_stream.phylo.tree import Tree
 
-CONTROL = 4.0  # what a cell's label says about whether it belongs to the tumour
-
-
-def site_markers(likelihoods: Likelihoods, context: Context, rates: Rates) -> tuple[Markers, Floats]:
-    """Three kinds of event: a gain, and a loss of either allele from a site that all cells inherit.
-
-    Also returns the log odds that each site has such an event, with the cells taken as unrelated.
-    """
-    genotypes, origins = likelihoods.genotypes, context.origins(rates)
-    cells = genotypes.shape[2]
-    logs = np.log(genotypes)
-    none, het, hom = logs.sum(axis=2, dtype=float)
-    haploid = origins[:, Origin.SOMATIC_HAPLOID] > origins[:, Origin.SOMATIC]
-    gained = np.where(haploid[:, None], logs[2], logs[1]) - logs[0]
-    somatic = safe_log(origins[:, Origin.NONE])
-    leaves = (len(rates.gain) + 1) // 2
-    inner, branches = max(rates.gain[leaves:-1].sum(), 1e-3 * rates.gain.sum()), max(cells - 2, 1)
-    inherited = safe_log(origins[:, Origin.GERMLINE_HET] + origins[:, Origin.SOMATIC] * rates.gain[-1]) + het - none
-    lost = inherited + safe_log(rates.loss[leaves:].sum() / 2)
-
-    free, recurrent, artefact = treeless_terms(likelihoods, context, rates)
-    single = somatic + np.log(rates.gain[:leaves].mean()) + log_sum_exp(gained, axis=1)
-    everyone_hom = safe_log(origins[:, Origin.GERMLINE_HOM]) + hom - none
-    simple = log_sum_exp(np.array([somatic, single, inherited, everyone_hom, artefact - none]), axis=0)
-    doubled = log_mean(_mixtures.independent(genotypes[1], genotypes[2], carrier_shares(cells)[2:])) - het + lost
-    odds = np.logaddexp(log_mean(free) - none + somatic + np.log(inner), doubled) - simple
-
-    ratios = np.array([gained, logs[0] - logs[1], logs[2] - logs[1]]).transpose(2, 0, 1)
-    prior = np.array([somatic + np.log(inner), lost, lost]) - np.log(branches)
-    return Markers(ratios, prior - np.logaddexp(simple, recurrent - none), np.zeros(len(odds))), odds
+HEAVY = 25.0  # times the mean weight of the lighter inner branches
+HEAVY_SHARE = 0.05  # and this much of them all
+CONTROL = 4.0  # what a cell's label says about whether it belongs to the tumour, as a log ratio
+SUREST = 30.0
 
 
-def chosen(markers: Markers, sites: Bools) -> Markers:
-    return Markers(markers.ratios[:, :, sites], markers.prior[:, sites], markers.rest[sites])
+def heavy_branches(tree: Tree, gain: Floats) -> Ints:
+    inner = tree.n_leaves + np.argsort(-gain[tree.n_leaves : -1], kind="stable")
+    weights = gain[inner]
+    lighter = (weights.sum() - np.cumsum(weights))[:-2] / np.arange(len(inner) - 1, 1, -1)
+    heavy = np.flatnonzero((weights[:-2] > HEAVY * lighter) & (weights[:-2] > HEAVY_SHARE * weights.sum()))
+    return inner[: heavy.max(initial=-1) + 1]
 
 
-def joined(parts: list[Markers], controls: Bools) -> Markers:
-    """With normal cells, one made-up site marks the tumour, so that they stay outside it where the data are silent."""
-    ratios = np.zeros((len(controls), 3, int(controls.any())), np.float32)
-    ratios[:, 0] = np.where(controls, -CONTROL, CONTROL)[:, None]
-    parts = [*parts, Markers(ratios, np.zeros(ratios.shape[1:]), np.zeros(ratios.shape[2]))]
-    return Markers(
-        *(np.concatenate([getattr(part, name) for part in parts], axis=-1) for name in ("ratios", "prior", "rest"))
-    )
+def light_weight(tree: Tree, gain: Floats) -> float:
+    """The summed weight of the inner branches that are not heavy."""
+    light = gain[tree.n_leaves : -1].sum() - gain[heavy_branches(tree, gain)].sum()
+    return float(max(light, 1e-3 * gain.sum()))
+
+
+class MarkerSet:
+    """Collects chunks of sites, and keeps those that tell most."""
+
+    def __init__(self, tree: Tree, rates: Rates, limit: int) -> None:
+        self.rates, self.limit, self.cells = rates, limit, tree.n_leaves
+        self._heavy, self._light = heavy_branches(tree, rates.gain), light_weight(tree, rates.gain)
+        self._members = np.zeros((len(self._heavy), self.cells), np.float32)
+        if len(self._heavy):
+            self._members[:] = tree.membership()[self._heavy]
+        self._summed = np.zeros(self._members.shape)
+        self._parts: list[Markers] = []
+        self._odds: list[Floats] = []
+        self._least = -np.log(self.cells) - 1
+
+    def add(self, likelihoods: Likelihoods, context: Context) -> None:
+        """Three kinds of event: a gain, and a loss of either allele from a site that all cells inherit."""
+        genotypes, rates, origins = likelihoods.genotypes, self.rates, context.origins(self.rates)
+        logs = np.log(genotypes)
+        none, het, hom = logs.sum(axis=2, dtype=float)
+        haploid = origins[:, Origin.SOMATIC_HAPLOID] > origins[:, Origin.SOMATIC]
+        gained = np.where(haploid[:, None], logs[2], logs[1]) - logs[0]
+        somatic = safe_log(origins[:, Origin.NONE])
+        inherited = safe_log(origins[:, Origin.GERMLINE_HET] + origins[:, Origin.SOMATIC] * rates.gain[-1]) + het - none
+        lost = inherited + safe_log(rates.loss[self.cells :].sum() / 2)
+
+        free, recurrent, artefact = treeless_terms(likelihoods, context, rates)
+        single = somatic + np.log(rates.gain[: self.cells].mean()) + log_sum_exp(gained, axis=1)
+        everyone_hom = safe_log(origins[:, Origin.GERMLINE_HOM]) + hom - none
+        heavy = self._members @ gained.T + somatic + np.log(rates.gain[self._heavy])[:, None]
+        simple = log_sum_exp(np.array([somatic, single, inherited, everyone_hom, artefact - none, *heavy]), axis=0)
+        # The odds that some inner branch has an event, with the cells taken as unrelated.
+        doubled = (
+            log_mean(_mixtures.independent(genotypes[1], genotypes[2], carrier_shares(self.cells)[2:])) - het + lost
+        )
+        odds = np.logaddexp(log_mean(free) - none + somatic + np.log(self._light), doubled) - simple
+        self._summed += np.exp(heavy - simple - np.logaddexp(0, odds)) @ gained
+
+        sites = odds > self._least
+        ratios = np.array([gained[sites], (logs[0] - logs[1])[sites], (logs[2] - logs[1])[sites]]).transpose(2, 0, 1)
+        prior = np.array([somatic + np.log(self._light), lost, lost]) - np.log(max(self.cells - 2, 1))
+        prior -= np.logaddexp(simple, recurrent - none)
+        self._parts.append(Markers(ratios, prior[:, sites], np.zeros(sites.sum())))
+        self._odds.append(odds)
+
+    def chosen(self) -> list[Bools]:
+        """For each chunk, its sites that are kept."""
+        ranked = np.sort(np.concatenate([np.zeros(0), *self._odds]))[::-1]
+        cut = max(self._least, ranked[self.limit]) if len(ranked) > self.limit else self._least
+        return [odds > cut for odds in self._odds]
+
+    def markers(self, controls: Bools) -> Markers:
+        """With normal cells, one more made-up site keeps them outside the tumour where the data are silent."""
+        made_up = np.vstack(
+            [np.clip(self._summed, -SUREST, SUREST), *[np.where(controls, -CONTROL, CONTROL)] * int(controls.any())]
+        )
+        ratios = np.zeros((self.cells, 3, len(made_up)), np.float32)
+        ratios[:, 0] = made_up.T
+        parts = [Markers(ratios, np.zeros(ratios.shape[1:]), np.zeros(len(made_up)))]
+        for odds, chosen in zip(self._odds, self.chosen(), strict=True):
+            part, sites = self._parts.pop(0), chosen[odds > self._least]
+            parts.append(Markers(part.ratios[:, :, sites], part.prior[:, sites], part.rest[sites]))
+        return Markers(
+            *(np.concatenate([getattr(part, name) for part in parts], axis=-1) for name in ("ratios", "prior", "rest"))
+        )
 
 
 def add_differences(differences: Differences, genotypes: Floats, covered: Bools) -> None:

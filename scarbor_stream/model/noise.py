@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from scarbor_stream.arrays import Array, Floats, Ints
-from scarbor_stream.model import _mixtures, shares
+from scarbor_stream.arrays import Array, Floats, Ints, distinct
+from scarbor_stream.model import _mixtures, neighbours, shares
 from scarbor_stream.model.bins import BINS, MAX_DEPTH, QUALITY_CLASSES, to_bins
 from scarbor_stream.sites import SiteBlock
 
@@ -18,8 +18,15 @@ IMBALANCES = np.array([shares.beta(shape) for shape in (0.4, 1, 2.5, 6, 20, 200)
 COMMON_BALANCE = np.array([0.2, 0.1, 0.15, 0.2, 0.15, 0.1, 0.1])
 DEPTH_EDGES = np.array([0.55, 0.95, 1.5])  # a site that is shallow for its cell has more often lost a haplotype
 DEPTH_CLASSES = len(DEPTH_EDGES) + 1
-# The parts of a table row. The imbalances follow.
-CLEAN, ERRED, CLEAN_ALT, ERRED_ALT, HALF, LOW, PARTS = range(7)
+_BALANCES = np.vstack([(shares.NONE + shares.ALL) / 2, IMBALANCES])
+# (balances, ROUNDS, grid): an error of round j is on 2^-j of one haplotype's molecules.
+RUNGS = np.array([[shares.on_grid(shares.GRID / (2 * step), own) for step in LADDER] for own in _BALANCES])
+_HALVES = np.array(
+    [shares.on_grid(np.outer(shares.GRID, shares.GRID), np.outer(own, shares.beta(3))) for own in _BALANCES]
+)
+# A table row is (4, 8). For each balance: 0/1 without dropout, an amplification error, and half. Then the rest.
+HET, ERRED, HALF, REST = range(4)
+CLEAN, CLEAN_ALT, ERRED_ALT, LOW = range(4)
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,7 @@ class Noise:
     mean_error: float  # what the qualities say, on average
     ladder: Floats  # (ROUNDS,): amplification errors per site, by doubling round
     balance: Floats  # (DEPTH_CLASSES, 1 + imbalances): the chance of dropout and of each imbalance
+    nearby: Floats  # (2, neighbour classes, 1 + imbalances): factors on `balance`, for the nearer and the other side
     cell_depth: Floats  # (cells,): at covered sites
     cell_grades: Ints  # (cells,): by how many Phred units its reads are worse than others of their quality
     cell_errors: Floats  # (cells,): a factor on the ladder
@@ -52,7 +60,7 @@ class Noise:
         return classes.astype(np.int32)
 
     def kinds(self, cells: Ints, bins: Ints) -> Ints:
-        """Depth class * BINS + bin, with the quality class mended: all that a table row depends on."""
+        """Depth class * BINS + bin, with the quality class mended."""
         counts, grade = np.divmod(bins, QUALITY_CLASSES)
         if self.cell_grades.any():
             mended = np.clip(grade - self.cell_grades[cells].astype(np.int32), 0, QUALITY_CLASSES - 1)
@@ -67,40 +75,25 @@ class Noise:
     @cached_property
     def haplotype_shares(self) -> Floats:
         """(DEPTH_CLASSES, grid)."""
-        own: Floats = self.balance[:, :1] * (shares.NONE + shares.ALL) / 2 + self.balance[:, 1:] @ IMBALANCES
-        return own
+        return self.balance @ _BALANCES
 
-    @cached_property
-    def rungs(self) -> Floats:
-        """(DEPTH_CLASSES, ROUNDS, grid): an error of round j is on 2^-j of one haplotype's molecules."""
-        return np.array(
-            [[shares.on_grid(shares.GRID / (2 * step), own) for step in LADDER] for own in self.haplotype_shares]
+    def reads(self, bins: Ints) -> Floats:
+        return shares.read_likelihoods(bins, self.error_scale, self.error_floor, self.mean_error)
+
+    def rows(self, bins: Ints) -> Floats:
+        """(bins, 4, 8) float32: the likelihood under each part."""
+        parts = np.zeros((4, 8, len(shares.GRID)))
+        parts[HET, 1:7], parts[ERRED, :7], parts[HALF, :7] = (
+            IMBALANCES,
+            self.ladder @ RUNGS / self.ladder.sum(),
+            _HALVES,
         )
-
-    def reads(self, kinds: Ints) -> Floats:
-        return shares.read_likelihoods(kinds % BINS, self.error_scale, self.error_floor, self.mean_error)
-
-    def rows(self, kinds: Ints) -> Floats:
-        """(kinds, parts) float32: the likelihood under each part."""
-        table = np.empty((len(kinds), PARTS + len(IMBALANCES)), np.float32)
-        for first in range(0, len(kinds), 4096):
-            chunk = kinds[first : first + 4096]
-            reads = self.reads(chunk)
-            for level, parts in enumerate(self._parts):
-                chosen = chunk // BINS == level
-                table[first : first + 4096][chosen] = np.maximum(reads[chosen] @ parts.T, 1e-30)
-        table[table < 1e-28] = 0  # subnormal products are slow
-        return table
-
-    @cached_property
-    def _parts(self) -> Floats:
-        parts = []
-        for own, rungs in zip(self.haplotype_shares, self.rungs, strict=True):
-            erred = self.ladder @ rungs / self.ladder.sum()
-            cell_share = shares.beta(3)
-            half = shares.on_grid(np.outer(shares.GRID, shares.GRID), np.outer(own, cell_share))
-            parts.append([shares.NONE, erred, shares.ALL, erred[::-1], half, shares.LOW, *IMBALANCES])
-        return np.array(parts)
+        parts[REST, :4] = shares.NONE, shares.ALL, self.balance.mean(axis=0) @ parts[ERRED, :7, ::-1], shares.LOW
+        table = np.empty((len(bins), 32), np.float32)
+        for first in range(0, len(bins), 4096):
+            exact = self.reads(bins[first : first + 4096]) @ parts.reshape(32, -1).T
+            table[first : first + 4096] = exact * (exact > 1e-28)  # subnormal products are slow
+        return table.reshape(-1, 4, 8)
 
     @cached_property
     def balances(self) -> Floats:
@@ -115,21 +108,10 @@ class Noise:
         chances: Floats = np.minimum(self.cell_errors * self.ladder.sum(), 0.9)
         return chances
 
-    @cached_property
-    def weights(self) -> Floats:
-        """(cells * DEPTH_CLASSES, parts, 8): how the parts mix into 0/0, 0/1, 1/1, half and low."""
-        weights = np.zeros((len(self.cell_depth), DEPTH_CLASSES, PARTS + len(IMBALANCES), 8), np.float32)
-        weights[:, :, CLEAN, 0] = weights[:, :, CLEAN_ALT, 2] = 1 - self.erring[:, None]
-        weights[:, :, ERRED, 0] = weights[:, :, ERRED_ALT, 2] = self.erring[:, None]
-        weights[..., 1] = self.balances[:, :, :1] / 2 * (weights[..., 0] + weights[..., 2])
-        weights[:, :, PARTS:, 1] = self.balances[:, :, 1:]
-        weights[:, :, HALF, 3] = weights[:, :, LOW, 4] = 1
-        weights[weights < 1e-9] = 0
-        return weights.reshape(-1, *weights.shape[2:])
-
-    def mix(self, table: Floats, rows: Ints, kinds: Ints) -> Likelihoods:
-        groups = kinds // BINS + DEPTH_CLASSES * np.arange(kinds.shape[1], dtype=np.int32)
-        mixed = _mixtures.mix(table, rows, self.weights, groups)
+    def mix(self, table: Floats, rows: Ints, levels: Ints, classes: Ints) -> Likelihoods:
+        """Mix each entry's row by its balance, which follows from its cell, depth class and neighbour classes."""
+        factors = (np.ascontiguousarray(part, np.float32) for part in (self.balances, self.nearby, self.erring))
+        mixed = _mixtures.mix(table, rows, levels, classes, *factors)
         return Likelihoods(mixed[:3], mixed[3], mixed[4])
 
     @cached_property
@@ -138,14 +120,14 @@ class Noise:
 
     def likelihoods(self, block: SiteBlock) -> Likelihoods:
         """`block` has the cells' columns only."""
-        kinds, table = self.kinds_of(block), self._table
-        rows = table.row_of[kinds]
+        (levels, bins), table = np.divmod(self.kinds_of(block), BINS), self._table
+        rows = table.row_of[bins]
         if not rows.all():
-            new = np.unique(kinds[rows == 0])
+            new = distinct(bins[rows == 0])
             table.row_of[new] = len(table.rows) + np.arange(len(new))
             table.rows = np.concatenate([table.rows, self.rows(new)])
-            rows = table.row_of[kinds]
-        return self.mix(table.rows, rows, kinds)
+            rows = table.row_of[bins]
+        return self.mix(table.rows, rows, levels.astype(np.uint8), neighbours.classes_of(block))
 
     def describe(self, depths: Ints) -> tuple[dict[str, Any], dict[str, Array]]:
         """The common rates and each cell's, per base. `depths` is the cells' histogram."""
@@ -167,5 +149,5 @@ class _Table:
     """Rows are worked out when they are first needed. Row 0 stands for none."""
 
     def __init__(self) -> None:
-        self.row_of = np.zeros(DEPTH_CLASSES * BINS, np.int32)
-        self.rows = np.zeros((1, PARTS + len(IMBALANCES)), np.float32)
+        self.row_of = np.zeros(BINS, np.int32)
+        self.rows = np.zeros((1, 4, 8), np.float32)

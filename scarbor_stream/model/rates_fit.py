@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from scarbor_stream.arrays import Floats, Ints, sum_by
+from scarbor_stream.genome import split
 from scarbor_stream.model.bins import MAX_DEPTH
 from scarbor_stream.model.inference import Context, Explanation, Rates
 from scarbor_stream.phylo.placement import Origin
@@ -31,7 +32,25 @@ def on_tree(rates: Rates, tree: Tree) -> Rates:
     leaves, n = (len(rates.gain) + 1) // 2, tree.n_leaves
     gain = np.full(tree.n_nodes, max(rates.gain[leaves:].sum(), 0.1 * rates.gain.sum()) / max(n - 1, 1))
     gain[:n] = rates.gain[:leaves].sum() / n
-    return replace(rates, gain=gain, loss=_loss_shape(tree) * max(rates.loss.sum(), LOSS / 5) / tree.n_nodes)
+    return replace(
+        rates,
+        segments=rates.segments[:0],
+        gain=gain,
+        loss=_loss_shape(tree) * max(rates.loss.sum(), LOSS / 5) / tree.n_nodes,
+    )
+
+
+def carried_over(rates: Rates, tree: Tree, other: Tree) -> Rates:
+    """The rates for another tree of the same cells. Its new branches share evenly what the lost ones had."""
+    same = other.matching(tree, np.ones(tree.n_leaves, bool))
+    number = np.full(tree.n_nodes, -1)
+    number[same[same >= 0]] = np.flatnonzero(same >= 0)
+    gain, loss = (
+        np.where(same >= 0, old[same], old[number < 0].sum() / max((same < 0).sum(), 1))
+        for old in (rates.gain, rates.loss)
+    )
+    segments = np.column_stack([rates.segments[:, :2], number[rates.segments[:, 2]]])
+    return replace(rates, gain=gain, loss=loss, segments=segments)
 
 
 def _loss_shape(tree: Tree) -> Floats:
@@ -70,14 +89,14 @@ class RateLearner:
         site, column = np.nonzero(posteriors > 0.01 / posteriors.shape[1])
         self._entries.append((site + sum(map(len, self._weights)), column, posteriors[site, column]))
         self._weights.append(weights * ~context.listed)
-        self._losses += weights.astype(np.float32) @ found.loss
+        self._losses += (weights * (self.rates.lost_on(context.keys) < 0)).astype(np.float32) @ found.loss
         self._inherited += float(weights @ found.origin[:, Origin.GERMLINE_HET])
         haploid = weights * found.origin[:, Origin.SOMATIC_HAPLOID]
-        self._contigs.append((context.contig, haploid, haploid + weights * found.origin[:, Origin.SOMATIC]))
+        self._contigs.append((split(context.keys)[0], haploid, haploid + weights * found.origin[:, Origin.SOMATIC]))
 
-    def update(self, trials: float, detected: Floats, smooth: bool = False) -> Rates:
+    def update(self, trials: float, detected: Floats, smooth: bool = False, trust: Floats | float = 1.0) -> Rates:
         """`trials` counts positions times alleles; `detected` is from `detection`. `smooth` gives all branches of a
-        kind one rate."""
+        kind one rate, and `trust` is a factor on each branch's."""
         if not self._entries:
             return self.rates
         tree, old = self.tree, self.rates
@@ -95,6 +114,7 @@ class RateLearner:
             gain = (gains + 0.3) / exposure
             for group in (slice(tree.n_leaves), slice(tree.n_leaves, tree.root)):
                 gain[group] = _shrunk(gains[group], exposure[group], smooth)
+            gain *= trust
             het, hom, recurrent, artefact = seen[-_OTHERS:-1]
             # Recurrence must stay the exception, or it would stand in for a tree that is still poor.
             recurrent = min(recurrent + 0.002 * gains.sum() + 0.01, 0.2 * gains.sum() + 0.01)
@@ -107,7 +127,7 @@ class RateLearner:
         loss[: tree.n_leaves] = 0.2 * (np.median(loss[inner]) if tree.n_leaves > 2 else LOSS / 3) * (tree.n_leaves > 1)
         loss *= min(1 / max(loss.sum(), 1e-9), 1)
         het, hom, recurrent, artefact = rates[-_OTHERS:-1].tolist()
-        return Rates(rates[:-_OTHERS], loss, het, hom, recurrent, artefact, self._haploid())
+        return Rates(rates[:-_OTHERS], loss, het, hom, recurrent, artefact, self._haploid(), old.segments)
 
     def _haploid(self) -> Floats:
         contig, haploid, somatic = (np.concatenate(part) for part in zip(*self._contigs, strict=True))

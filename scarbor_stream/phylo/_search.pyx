@@ -15,6 +15,22 @@ cdef extern from "regraft.h" nogil:
 cdef double MIN_GAIN = 1e-3  # above the rounding noise of single precision
 
 
+def summed_terms(const float[:, :, ::1] clades, const float[:, ::1] prior):
+    """(sites,): the log of the sum over nodes and kinds of prior times ratio. Sites come in multiples of 8."""
+    cdef long v, kinds = prior.shape[0], n = prior.shape[1]
+    peaks, sums = np.full(n, -1e4, np.float32), np.full(n, 1e-30, np.float32)
+    cdef float[::1] peak = peaks, total = sums, term = np.empty(n, np.float32)
+    with nogil:
+        for v in range(clades.shape[0]):
+            raise_peak(&peak[0], &clades[v, 0, 0], &prior[0, 0], n, kinds)
+    cdef float[:, ::1] base = np.asarray(prior) - peaks
+    with nogil:
+        for v in range(clades.shape[0]):
+            exp_sum(&term[0], &clades[v, 0, 0], &base[0, 0], n, kinds)
+            combine(&total[0], &total[0], &term[0], 1, n)
+    return peaks + np.log(sums, dtype=float)
+
+
 cdef class Regrafter:
     """Scores a tree as the sum over sites of log(rest + sum over inner nodes and kinds of event of
     prior * product of the likelihood ratios below the node).

@@ -178,7 +178,7 @@ def _counts_block(rows: list[tuple[int, int, int, Ints]], known: Array, plan: Pl
     for site in known[known["known"] & Known.FORCED > 0]:
         alt = site["alt"] if site["alt"] != NO_BASE else (site["ref"] ^ 2) & 3
         rows.append((int(site["key"]), site["ref"], alt, np.zeros((3, samples), np.int32)))
-    best = {row[0]: row for row in sorted(reversed(rows), key=lambda row: int(row[3][1].sum()))}
+    best = {row[0]: row for row in sorted(rows[::-1], key=lambda row: int(row[3][1].sum()))}
     block = SiteBlock.blank(len(best), samples)
     for i, (_, (place, ref, alt, reads)) in enumerate(sorted(best.items())):
         block.keys[i], block.alleles[i] = place, (ref, alt, NO_BASE, NO_BASE)

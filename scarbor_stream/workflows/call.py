@@ -1,23 +1,28 @@
 """`call`: somatic SNVs and the tree of amplified single cells."""
 
 import logging
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from scarbor_stream.arrays import Array
+from scarbor_stream.arrays import Array, Bools
 from scarbor_stream.formats.container import Container
 from scarbor_stream.formats.plan import Plan
+from scarbor_stream.formats.shards import read_blocks
 from scarbor_stream.model.adaptive import AdaptiveModel
 from scarbor_stream.model.adaptive_fit import PASSES, AdaptiveFit, Choices
 from scarbor_stream.model.calls import Model
+from scarbor_stream.model.neighbours import Anchors, edge_arrays, edges_around, with_neighbours
 from scarbor_stream.model.noise_fit import NoiseLearner, first_noise
 from scarbor_stream.model.sampling import sample_sites
 from scarbor_stream.model.scarborsnv import Parameters, ScarborModel
 from scarbor_stream.options import flag
 from scarbor_stream.progress import progress
-from scarbor_stream.sites import Totals
+from scarbor_stream.sites import SiteBlock, Totals
 from scarbor_stream.workflows.cell_trees import coverage_of, fit_memory, user_tree, watched_blocks
 from scarbor_stream.workflows.method import Method, roles_of
 from scarbor_stream.workflows.options import CallOptions, Inputs, ModelOptions
@@ -58,16 +63,36 @@ class Call(Method):
                 )
         cells = np.flatnonzero(roles.is_cell)
         noise = first_noise(totals, cells)
-        sample = sample_sites(blocks, noise.likelihoods, roles, seed)
+        edges = [Anchors.none(len(plan.samples))] * len(shards)
+        sample = sample_sites(
+            with_neighbours(blocks, _anchors(shards, roles.is_cell, edges)), noise.likelihoods, roles, seed
+        )
         with progress("Fitting", PASSES) as advance:
             learner = NoiseLearner(noise, (chunk.of_samples(roles.is_cell) for chunk in sample.chunks), totals, cells)
             fit = AdaptiveFit(sample, learner, coverage_of(plan, totals), roles, advance)
-            return fit.run(Choices(seed, tree, doublets=not options.no_doublets, use_tree=use_tree))
+            model = fit.run(Choices(seed, tree, doublets=not options.no_doublets, use_tree=use_tree))
+        return replace(model, extra=edge_arrays(edges))
+
+    def blocks(self, plan: Plan, model: Model, shard: Container) -> Iterator[SiteBlock]:
+        if not isinstance(model, AdaptiveModel):
+            return read_blocks([shard])
+        before, after = edges_around(model.extra, shard.about["shard"])
+        own = (Anchors.of(block, plan.is_cell) for block in read_blocks([shard]))
+        return with_neighbours(read_blocks([shard]), chain([before], own, [after]))
 
     def load(self, plan: Plan, arrays: dict[str, Array], options: dict[str, Any]) -> Model:
         if options["model"] == "scarborsnv":
             return ScarborModel.from_arrays(arrays, roles_of(plan))
         return AdaptiveModel.from_arrays(arrays, roles_of(plan))
+
+
+def _anchors(shards: list[Container], is_cell: Bools, edges: list[Anchors]) -> Iterator[Anchors]:
+    """All anchors. Each shard's first and last are noted in `edges`, since `genotype` sees no shard but its own."""
+    for number, shard in enumerate(shards):
+        for block in read_blocks([shard]):
+            anchors = Anchors.of(block, is_cell)
+            edges[number] = (edges[number] + anchors).ends()
+            yield anchors
 
 
 METHOD = Call()

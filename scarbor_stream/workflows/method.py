@@ -84,12 +84,16 @@ class Method(ABC):
         """The names of the VCF's columns and the tree's leaves."""
         return [cell.name for cell in plan.cells]
 
+    def blocks(self, plan: Plan, model: Model, shard: Container) -> Iterator[SiteBlock]:
+        """A shard's sites as the model takes them."""
+        return read_blocks([shard])
+
     def calls(
         self, plan: Plan, model: Model, shard: Container
     ) -> Iterator[tuple[SiteBlock, SiteBlock | None, SiteCalls]]:
         """Block by block: the counts of the VCF's columns, those of the bulk samples, and the calls."""
         is_cell = plan.is_cell
-        for block in read_blocks([shard]):
+        for block in self.blocks(plan, model, shard):
             yield block.of_samples(is_cell), None if is_cell.all() else block.of_samples(~is_cell), model.call(block)
 
     def finish(self, plan: Plan, fit: Fit, folder: Path, summary: dict[str, Any]) -> None:  # noqa: B027

@@ -1,7 +1,5 @@
 """The genotype matrix of a VCF: a row for each SNV allele."""
 
-import gzip
-import re
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -10,14 +8,11 @@ import numpy as np
 
 from scarbor_stream.arrays import Bools, Ints
 from scarbor_stream.errors import InputError
-from scarbor_stream.formats.files import first_bytes, reading
 from scarbor_stream.formats.genotypes import MISSING, site_name
 from scarbor_stream.formats.matrices.matrix import GenotypeMatrix, evidence_of
-from scarbor_stream.formats.text import shown
 from scarbor_stream.formats.variants import VariantFile, substitutions
 from scarbor_stream.model.matrix_errors import STRONGEST
 
-_CONTIG = re.compile(rb"(?!#)[\w!#$%&*+./:;=?@^|~-]+")
 _REASONS = {
     "not_snv": "records that are not SNVs",
     "other_alleles": "alleles beside an SNV that are not SNVs",
@@ -39,7 +34,6 @@ def _read(path: Path) -> GenotypeMatrix:
     with VariantFile(path) as vcf:
         if not vcf.samples:
             raise InputError(f"{path} has no samples. Give a VCF with a column of genotypes for each cell.")
-        _declare_contigs(vcf)
         for record in vcf:
             snvs = list(substitutions(record))
             if not snvs or record.FILTER or "GT" not in record.FORMAT:
@@ -73,25 +67,6 @@ def _read(path: Path) -> GenotypeMatrix:
     return GenotypeMatrix(
         sites, vcf.samples, matrix, np.array(evidence), kind, False, codes, dict(skipped), warnings
     ).checked(str(path))
-
-
-def _declare_contigs(vcf: VariantFile) -> None:
-    """cyvcf2 overlooks a parse error in the first record of an undeclared contig, and then crashes."""
-    if first_bytes(vcf.path, 3) == b"BCF":
-        return
-    known = {name.encode() for name in vcf.contigs}
-    with reading(vcf.path), vcf.path.open("rb") as file:
-        lines = enumerate(gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file, 1)
-        next((line for _, line in lines if line.startswith(b"#CHROM")), None)
-        for number, line in lines:
-            name, tab, _ = line.partition(b"\t")
-            if tab and line.strip() and name not in known:
-                if not _CONTIG.fullmatch(name):
-                    raise InputError(
-                        f"{vcf.path}, line {number}: {shown(name.decode())} is not a contig's name. Mend the line."
-                    )
-                vcf.reader.add_to_header(f"##contig=<ID={name.decode()}>")
-                known.add(name)
 
 
 def _genotypes(record: Any, path: Path) -> tuple[Ints, Ints | None]:
