@@ -51,8 +51,8 @@ docker)
     bytes=$(docker image inspect --format '{{.Size}}' "$image")
     ;;
 buildah)
-    # Neither needs cgroups or a kernel file system, so both also work inside another container.
-    export BUILDAH_ISOLATION=${BUILDAH_ISOLATION:-chroot} STORAGE_DRIVER=${STORAGE_DRIVER:-vfs}
+    # This needs no cgroups, so it also works where containers cannot be started.
+    export BUILDAH_ISOLATION=${BUILDAH_ISOLATION:-chroot}
     [[ -n ${BASE_IMAGE-} ]] || bootstrap_base
     [[ -z ${PIP_CERT-} ]] || build+=(--volume "$PIP_CERT:/run/ca.crt:ro" --build-arg PIP_CERT=/run/ca.crt)
     buildah build "${build[@]}" ${BASE_IMAGE:+--build-arg "BASE=$BASE_IMAGE"} --output "type=tar,dest=$work/root.tar" "$@" .

@@ -25,8 +25,9 @@ def write_lines(path: Path, lines: list[str]) -> None:
 def amplified_cells(source: Path, out: Path) -> None:
     """Four tumour cells, a normal cell and a bulk normal, in every form that `call` reads."""
     run("simulate", "-o", source, *CELLS.split(), *CELL_MUTATIONS.split())
-    for path in (*source.glob("ref.fa*"), *source.glob("bams/*.bam"), source / "truth.nwk"):
+    for path in (*source.glob("ref.fa*"), *source.glob("bams/*.bam")):
         shutil.copy(path, out)
+    write_lines(out / "truth.nwk", [f"({(source / 'truth.nwk').read_text().strip().removesuffix(';')},normal01);"])
     reference, cells = str(source / "ref.fa"), sorted(map(str, source.glob("bams/cell*.bam")))
     pysam.view("-C", "-T", reference, "-o", str(out / "cell04.cram"), cells[3], catch_stdout=False)
     (out / "cell04.bam").unlink()

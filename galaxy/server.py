@@ -22,10 +22,10 @@ import requests
 HERE = Path(__file__).resolve().parent
 USER = "tester@example.org"
 START_SECONDS = 600
+WORKER = "celery --app galaxy.celery worker --pool threads --concurrency 2 --queues galaxy.internal,galaxy.external"
 SWITCHED_OFF = (
     "conda_auto_init",
     "conda_auto_install",
-    "enable_celery_tasks",
     "enable_mulled_containers",
     "enable_tool_shed_check",
     "involucro_auto_init",
@@ -46,6 +46,9 @@ def configure(state: Path, bootstrap_key: str) -> None:
         "bootstrap_admin_api_key": bootstrap_key,
         "admin_users": USER,
         "dependency_resolvers": [],
+        # One lasting worker does the uploads and the metadata. As jobs, each would import Galaxy anew.
+        "enable_celery_tasks": True,
+        "metadata_strategy": "directory_celery",
         "job_config": {
             "runners": {"local": {"load": "galaxy.jobs.runners.local:LocalJobRunner", "workers": 3}},
             "execution": {"default": "local", "environments": {"local": job}},
@@ -77,23 +80,31 @@ def user_key(url: str, bootstrap_key: str) -> str:
 
 
 @contextlib.contextmanager
+def running(state: Path, *command: str) -> Iterator[subprocess.Popen[bytes]]:
+    """A process that is stopped at the end, with its children."""
+    variables = os.environ | {"GALAXY_CONFIG_FILE": str(state / "galaxy.yml")}
+    with (state / f"{command[0]}.log").open("wb") as log:
+        process = subprocess.Popen(command, cwd=state, env=variables, stdout=log, stderr=log, start_new_session=True)
+    try:
+        yield process
+    finally:
+        for how in (signal.SIGTERM, signal.SIGKILL):
+            with contextlib.suppress(ProcessLookupError, subprocess.TimeoutExpired):
+                os.killpg(process.pid, how)
+                process.wait(10)
+
+
+@contextlib.contextmanager
 def galaxy(state: Path) -> Iterator[dict[str, str]]:
     """A running server, as the variables that a client needs."""
     with socket.create_server(("127.0.0.1", 0)) as free:
         address = f"127.0.0.1:{free.getsockname()[1]}"
     url, bootstrap_key = f"http://{address}", secrets.token_hex()
     configure(state, bootstrap_key)
-    command = ["galaxy-web", "-c", "galaxy.yml", "-b", address, "-s", USER]
-    with (state / "galaxy.log").open("wb") as log:
-        server = subprocess.Popen(command, cwd=state, stdout=log, stderr=log, start_new_session=True)
-    try:
+    with running(state, "galaxy-web", "-c", "galaxy.yml", "-b", address, "-s", USER) as server:
         wait_until_up(server, url)
-        yield {"GALAXY_URL": url, "GALAXY_API_KEY": user_key(url, bootstrap_key), "GALAXY_STATE": str(state)}
-    finally:
-        for how in (signal.SIGTERM, signal.SIGKILL):
-            with contextlib.suppress(ProcessLookupError, subprocess.TimeoutExpired):
-                os.killpg(server.pid, how)
-                server.wait(20)
+        with running(state, *WORKER.split()):  # only now, since the server makes the database
+            yield {"GALAXY_URL": url, "GALAXY_API_KEY": user_key(url, bootstrap_key), "GALAXY_STATE": str(state)}
 
 
 def main(command: list[str]) -> int:
@@ -101,6 +112,7 @@ def main(command: list[str]) -> int:
     # Galaxy's own Python comes first, since uploads and metadata need it. Jobs run in other folders.
     folders = [Path(sys.prefix, "bin"), *(Path(folder).absolute() for folder in os.get_exec_path())]
     os.environ.update(VIRTUAL_ENV=sys.prefix, PATH=os.pathsep.join(map(str, folders)), no_proxy="127.0.0.1")
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # Galaxy is large, and is imported several times
     state, status = Path(tempfile.mkdtemp(prefix="scarbor-galaxy-")), 1
     print(f"Starting Galaxy in {state}.", flush=True)
     try:
