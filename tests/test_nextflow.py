@@ -3,8 +3,6 @@
 import json
 import re
 import runpy
-import subprocess
-import sys
 from dataclasses import fields
 from pathlib import Path
 
@@ -18,7 +16,6 @@ from scarbor_stream.workflows.cluster_options import ClusterOptions
 from scarbor_stream.workflows.lineage_options import LineageOptions
 from scarbor_stream.workflows.options import CallOptions
 from scarbor_stream.workflows.refine_options import RefineOptions
-from tests.test_call import assert_same_results
 
 PIPELINE = Path(__file__).parent.parent / "nextflow"
 WORKFLOWS = {"call": CallOptions, "cluster": ClusterOptions, "lineage": LineageOptions, "refine": RefineOptions}
@@ -106,20 +103,3 @@ def test_the_staged_sheet_has_the_samples_of_the_given_one(text, tmp_path, monke
     assert [s.path for s in staged] == [Path(f"reads{n}", s.path.name) for n, s in enumerate(given, 1)]
     files = json.loads(Path("files.json").read_text())["files"]
     assert [tmp_path / row["bam"] for row in files] == [s.path for s in given]
-
-
-def test_the_slurm_script_gives_what_call_gives(tumour, tmp_path, run, monkeypatch):
-    """With a stand-in for sbatch that runs each job at once."""
-    sbatch = tmp_path / "sbatch"
-    sbatch.write_text(
-        '#!/bin/bash\nset -e\njob=$(cat)\nlast=0\n[[ "$*" =~ --array\\ 0-([0-9]+) ]] && last=${BASH_REMATCH[1]}\n'
-        'for i in $(seq 0 $last); do SLURM_ARRAY_TASK_ID=$i bash -c "$job" >&2; done\necho 1\n'
-    )
-    sbatch.chmod(0o755)
-    monkeypatch.setenv("PATH", f"{tmp_path}:{Path(sys.executable).parent}", prepend=":")
-    monkeypatch.setenv("MAX_TASKS", "1")
-    out, inputs = tmp_path / "it's $(out)", ["-r", tumour / "ref.fa", "--samples", tumour / "samples.csv"]
-    script = PIPELINE.parent / "containers/slurm-array.sh"
-    subprocess.run([script, out, *inputs, "--shards", "2", "--", "--model", "scarborsnv"], check=True)
-    run("call", *inputs, "--model", "scarborsnv", "-o", tmp_path / "call", "--no-report")
-    assert_same_results(out, tmp_path / "call")

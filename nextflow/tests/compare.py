@@ -16,7 +16,7 @@ from pathlib import Path
 from cases import make_cases, run_directly, words
 from rendered import PIPELINE, Rendered
 
-CHECKS = ("lint", "stub", "retry", "resume", "report")
+CHECKS = ("lint", "stub", "retry", "resume", "report", "array")
 STAGED = ("regions", "germline", "sites", "tree", "matrix")
 
 
@@ -109,6 +109,22 @@ def on_engine(cases, work, only, profile):
     print(f"Run on Nextflow, with the syntax parser {os.environ.get('NXF_SYNTAX_PARSER', 'of its default')}.")
 
 
+def array_script(params, work, slurm):
+    """containers/slurm-array.sh, on Slurm or with a stand-in for sbatch."""
+    out, options = work / "it's 100% $(out)", {"fdr": 0.01, "tree": params["tree"]}
+    environment = os.environ | {"MAX_TASKS": "2", "MEMORY_MB": "1024", "WAIT": "1"}
+    if not slurm:
+        environment |= {"PATH": f"{PIPELINE}/tests/stand-in:{os.environ['PATH']}", "WAIT": "0"}
+    command = [PIPELINE.parent / "containers/slurm-array.sh", out, "-r", params["fasta"], "--samples", params["input"]]
+    command += ["--shards", "3", "--", *words(options)]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert not done.returncode, done.stderr
+    shutil.rmtree(next(out.glob("steps-*/done")).parent)
+    same = {"workflow": "call", "input": params["input"], "fasta": params["fasta"], "shards": 3} | options
+    name = "slurm-array.sh" if slurm else "slurm-array.sh, with a stand-in for sbatch"
+    assert_same(name, out, run_directly(same, work / "expected-array"))
+
+
 def main():
     parser = argparse.ArgumentParser(prog="nextflow/test.sh", description=__doc__)
     parser.add_argument("only", nargs="*", help=f"with Nextflow: run only these cases, or checks ({', '.join(CHECKS)})")
@@ -124,6 +140,8 @@ def main():
         cases = make_cases(work)
         if unknown := set(given.only) - {*cases, *CHECKS}:
             parser.error(f"{unknown.pop()} is not one of {', '.join([*cases, *CHECKS])}")
+        if not given.only or "array" in given.only:
+            array_script(cases["lineage"], work, given.profile == "slurm")
         if engine:
             on_engine(cases, work, given.only or [*cases, *CHECKS], given.profile)
         else:

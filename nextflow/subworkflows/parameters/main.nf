@@ -20,6 +20,12 @@ def optionalFile(value) {
     return value == null ? [] : file(value.toString(), glob: false)
 }
 
+// Nextflow leaves these characters unquoted when it links a file, so a task could get another file, or none.
+def stagingFault(path) {
+    def unsafe = [path.name, path.isLink() ? path.toRealPath().toString() : path.toString()].find { text -> text.find('[$*?\\[{]') }
+    return unsafe ? "Nextflow cannot link ${path}: ${unsafe} has one of \$ * ? [ {. Rename the file or its folder." : null
+}
+
 def faultOf(name, value, rule) {
     def text = value.toString()
     if (rule.workflows && !(params.workflow in rule.workflows)) {
@@ -40,10 +46,10 @@ def faultOf(name, value, rule) {
             return "--${name} must be ${rule.type == 'integer' ? 'a whole number ' : ''}from ${rule.minimum} to ${rule.maximum}, not ${text}."
         }
     }
-    if (rule.exists && !optionalFile(value).isFile()) {
-        return "--${name}: ${text} is not a file. Check the path."
+    if ((rule.exists || name == 'regions') && optionalFile(value).isFile()) {
+        return stagingFault(optionalFile(value))
     }
-    return null
+    return rule.exists ? "--${name}: ${text} is not a file. Check the path." : null
 }
 
 // Stops the run with all faults at once, before any task has waited in a queue.
@@ -56,7 +62,7 @@ def checkParameters() {
     // A site's configuration may set parameters of its own, so only a typed one is surely a mistake.
     def typed = workflow.commandLine.tokenize().findAll { word -> word.startsWith('--') }.collect { word -> word.drop(2).takeWhile { c -> c != '=' } }
     def unknown = params.keySet().findAll { name -> !rules.containsKey(name) }
-    faults += typed.findAll { name -> params.containsKey(name) && !rules.containsKey(name) }.collect { name ->
+    faults += typed.findAll { name -> !rules.containsKey(name) }.collect { name ->
         def meant = [reference: 'fasta', samples: 'input', out: 'outdir'][name] ?: name.replace('-', '_')
         "--${name} is not a parameter. " + (rules.containsKey(meant) ? "Write --${meant}." : 'See --help.')
     }

@@ -2,6 +2,7 @@
 
 include { SCARBORSTREAM_INDEX } from '../../modules/local/index/main'
 include { SCARBORSTREAM_SHEET } from '../../modules/local/sheet/main'
+include { stagingFault } from '../parameters/main'
 
 workflow PREPARE_CELLS {
     take:
@@ -53,6 +54,10 @@ def checkFiles(paths, sheet) {
     if (missing) {
         def some = missing.take(10).join(', ') + (missing.size() > 10 ? " and ${missing.size() - 10} more" : '')
         error("${sheet} lists files that do not exist: ${some}. Check their paths, which are relative to the sheet.")
+    }
+    def faults = paths.collect { path -> stagingFault(path) }.findAll()
+    if (faults) {
+        error(faults.take(10).join('\n'))
     }
 }
 
