@@ -41,6 +41,7 @@ def amplified_cells(source: Path, out: Path) -> None:
     truth = (source / "truth.vcf").read_text().splitlines()
     write_lines(source / "germline.vcf", [line for line in truth if "\tSOMATIC" not in line])
     pysam.tabix_compress(str(source / "germline.vcf"), str(out / "germline.vcf.gz"), force=True)
+    write_lines(out / "sites.vcf", [line for line in truth if line[0] == "#" or "\tSOMATIC" in line])
 
 
 def pooled_cells(source: Path, out: Path) -> None:

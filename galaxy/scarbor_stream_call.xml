@@ -180,7 +180,7 @@
                 <param name="fdr" value="0.05"/>
                 <param name="tree" value="truth.nwk" ftype="newick"/>
                 <param name="no_doublets" value="true"/>
-                <param name="sites" value="germline.vcf.gz" ftype="vcf_bgzip"/>
+                <param name="sites" value="sites.vcf" ftype="vcf"/>
             </section>
             <output name="genotypes">
                 <assert_contents>

@@ -101,7 +101,7 @@
             <output name="tree" ftype="newick">
                 <assert_contents><has_text text="pooled"/></assert_contents>
             </output>
-            <assert_stderr><has_text text="warning:"/></assert_stderr>
+            <assert_stderr><has_text text="too little data"/></assert_stderr>
         </test>
     </tests>
     <help><![CDATA[
