@@ -13,6 +13,7 @@ import numpy as np
 from scarbor_stream.arrays import Array, Bools, Ints
 from scarbor_stream.model.bins import MAX_DEPTH
 
+ASSUMED_QUALITY = 30  # of reads that come as allele depths
 BLOCK_ENTRIES = 1 << 17  # sites x samples
 
 

@@ -15,7 +15,7 @@ WAYS_TO_SAVE = {
     "no last line end": lambda text: text.rstrip("\n").encode(),
     "empty rows": lambda text: ("\n" + text.replace("\n", "\n\n")).encode(),
     "stray spaces": lambda text: (" " + text.replace("\n", " \xa0\n")).encode(),
-    "gzip": lambda text: gzip.compress(text.encode()),
+    "gzip": lambda text: gzip.compress(text.encode(), mtime=0),
 }
 _PIECES = [bytes([byte]) for byte in b"\0\t\n\r \"#'(),-.09:;E[\\]{}~/\x81\xe9\xff"]
 _PIECES += [b"", b"9" * 5000, b"\xff\xfe", b"\x1f\x8b", b"sep=", b"bam", b".bam", b"CN", "²١\u2028".encode()]

@@ -184,3 +184,29 @@ def test_fdr_filters_the_least_certain_calls(tmp_path):
     passed, filtered = ([10 ** (-r["QUAL"] / 10) for r in found if r["FILTER"] == name] for name in ("PASS", "fdr"))
     assert max(passed) <= min(filtered)
     assert np.mean(passed) <= 0.0102 < np.mean([*passed, *sorted(filtered)[:2]])
+
+
+def test_errors_among_selected_sites_are_told_from_mutations(tmp_path):
+    """Another caller listed the sites where some cell has a fifth of its reads or more. Errors fall off from there."""
+    rng = np.random.default_rng(5)
+    rounds = rng.choice([1, 2, 3], 1500, p=np.array([1, 2, 4]) / 7)
+    shares = np.vstack(
+        [
+            clade_sites(),
+            0.5 * np.eye(CELLS)[np.arange(24) % CELLS],
+            np.eye(CELLS)[rng.integers(CELLS, size=1500)] * 0.5 ** (rounds[:, None] + 1),
+        ]
+    )
+    alt = rng.binomial(40, shares)
+    listed = np.flatnonzero(alt.max(axis=1) >= 8)
+    call(
+        Inputs(counts=write_counts(tmp_path / "a.vcf", 40 - alt[listed], alt[listed])),
+        tmp_path / "out",
+        CallOptions(no_report=True),
+    )
+    passed = listed[
+        [at // 10 - 1 for (_, at), record in records(tmp_path / "out").items() if record["FILTER"] == "PASS"]
+    ]
+    assert len(listed) > 300
+    assert (passed < 108).sum() >= 102
+    assert (passed >= 108).sum() <= 8

@@ -49,7 +49,7 @@ SAVED = {
     "UTF-16 with tabs": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
     "Windows": CLEAN.replace(",", ";").encode("cp1252"),
     "old Mac": CLEAN.replace("\n", "\r"),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "aligned with spaces": CLEAN.replace(",", "   "),
     "stray spaces": CLEAN.replace(",", " , "),
     "quoted": each_line(CLEAN, lambda line: '"' + line.replace(",", '","') + '"'),

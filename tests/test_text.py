@@ -58,8 +58,8 @@ def test_files_of_two_encodings_joined(file):
     ("data", "cause"),
     [
         (b"PK\x03\x04rest", "spreadsheet"),
-        (gzip.compress(b"BAM\x01rest"), "a BAM file"),
-        (gzip.compress(b"cell\n" * 99)[:-9], "truncated gzip"),
+        (gzip.compress(b"BAM\x01rest", mtime=0), "a BAM file"),
+        (gzip.compress(b"cell\n" * 99, mtime=0)[:-9], "truncated gzip"),
         (b"cell one\0two and more", "binary"),
         ("cell\n".encode("utf-16")[:-1], "damaged text"),
         (b"cell\n\xeb" + "Dönü-Soçfö".encode(), "line 2.*damaged UTF-8"),

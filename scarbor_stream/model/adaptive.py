@@ -179,9 +179,15 @@ class AdaptiveModel:
     @classmethod
     def from_arrays(cls, arrays: dict[str, Array], roles: Roles, noise: type[NoiseModel] = Noise) -> "AdaptiveModel":
         return cls(
-            *(tree_from("tree", arrays), tree_from("core", arrays), Cells(**unprefixed("cells", arrays))),
-            *(noise(**unprefixed("noise", arrays)), Rates(**unprefixed("rates", arrays))),
-            *(roles, bool(arrays["use_tree"]), arrays["rivals"], unprefixed("extra", arrays)),
+            tree=tree_from("tree", arrays),
+            core=tree_from("core", arrays),
+            cells=Cells(**unprefixed("cells", arrays)),
+            noise=noise(**unprefixed("noise", arrays)),
+            rates=Rates(**unprefixed("rates", arrays)),
+            roles=roles,
+            use_tree=bool(arrays["use_tree"]),
+            rivals=arrays["rivals"],
+            extra=unprefixed("extra", arrays),
         )
 
     def describe(self) -> dict[str, Any]:

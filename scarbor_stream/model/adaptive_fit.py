@@ -8,22 +8,21 @@ import numpy as np
 
 from scarbor_stream.arrays import Bools, Floats, Ints
 from scarbor_stream.model.adaptive import AdaptiveModel, Cells, NoiseModel, core_branches
-from scarbor_stream.model.bins import MAX_DEPTH
 from scarbor_stream.model.calls import Roles
 from scarbor_stream.model.doublets import DoubletEvidence
 from scarbor_stream.model.inference import Context, Explainer, Explanation, of_cells
 from scarbor_stream.model.markers import MarkerSet, add_differences, light_weight
-from scarbor_stream.model.noise import Likelihoods
+from scarbor_stream.model.noise import Likelihoods, Noise
 from scarbor_stream.model.rates_fit import RateLearner, detection, first_rates, on_tree
 from scarbor_stream.model.sampling import SiteSample, tree_sites
 from scarbor_stream.model.segments import SegmentFinder
+from scarbor_stream.model.selection import is_plain, plain_by_chance
 from scarbor_stream.phylo.distances import Differences
 from scarbor_stream.phylo.joining import neighbour_joining
 from scarbor_stream.phylo.placement import Origin
 from scarbor_stream.phylo.search import branch_support, draw_trees, improve
 from scarbor_stream.phylo.tree import Tree
 from scarbor_stream.progress import Advance
-from scarbor_stream.sites import SiteBlock
 
 ANNEALING = 12
 MAX_ROUNDS = 5
@@ -68,13 +67,20 @@ class AdaptiveFit:
     ) -> None:
         self.sample, self.learner, self.coverage, self.roles, self.advance = sample, learner, coverage, roles, advance
         self.contexts = [Context.of(chunk, roles) for chunk in sample.chunks]
-        self.trials = 3.0 * max(coverage.positions, 1)
+        # Of selected sites, a tenth are taken for noise at first.
+        self.trials = 3.0 * max(coverage.positions, 1) + coverage.selected * 0.1 * sample.candidates / self._by_chance()
         self.detected = detection(coverage.depths, coverage.positions)
         covered = sum((self._covered(i).sum(axis=0) for i in range(len(self.contexts))), np.zeros(len(roles.is_normal)))
         self.readable = (covered > FEW_READS * np.median(covered)) | (covered == covered.max())
         self.placed = self.readable.copy()
         self.tree = _comb(int(self.placed.sum()))
         self.rates = first_rates(self.tree, min(max(sample.candidates, 1) / self.trials / 2, 0.3))
+
+    def _by_chance(self) -> float:
+        noise, coverage = self.learner.noise, self.coverage
+        if coverage.selected and isinstance(noise, Noise):
+            return plain_by_chance(noise, coverage.depths, coverage.positions)
+        return 1.0
 
     def _covered(self, chunk: int) -> Bools:
         return self.sample.chunks[chunk].depth[:, self.roles.is_cell] > 0
@@ -164,10 +170,9 @@ class AdaptiveFit:
         trust: Floats | float = 1.0
         if doubting and self.tree.support is not None:
             trust = np.nan_to_num(np.clip(1.5 * self.tree.support - 0.5, LEAST_TRUST, 1), nan=1)
-        rates, chance_sites, visible = RateLearner(self.tree, self.rates), 0.0, 0.0
+        rates, by_chance = RateLearner(self.tree, self.rates, 3.0 * max(self.coverage.positions, 1)), self._by_chance()
         for chunk, likelihoods, found in self._explained():
             weights, block = self.sample.weights[chunk], self.sample.chunks[chunk]
-            rates.observe(found, self.contexts[chunk], weights)
             ref, het = np.zeros((2, *likelihoods.half.shape), np.float32)
             unshared = found.genotypes[0] + found.gain[:, : self.tree.n_leaves] * (self.tree.n_leaves > 1)
             ref[:, self.placed] = np.maximum(unshared - found.artefact[:, None], 0) * weights[:, None]
@@ -175,31 +180,17 @@ class AdaptiveFit:
             # A mutation of one cell is seen only if it did not drop out, so it says little about dropout.
             shared = np.clip((1 - found.genotypes[0]).sum(axis=1) - 1.5, 0, 1) * (1 - found.recurrent)
             het[:, self.placed] = found.genotypes[1] * shared[:, None]
+            unseen = np.zeros(len(block))
             if self.coverage.selected:
                 # The cell that had the site listed is no fair sample of the noise.
-                loudest = (likelihoods.genotypes[1] / likelihoods.genotypes[0]).argmax(axis=1)
-                loud = block.alt_reads[:, self.roles.is_cell] > 1
-                ref[np.arange(len(ref)), loudest] = 0
-                chance_sites += float(weights @ (found.origin[:, Origin.NONE] * loud.any(axis=1)))
-                visible += float(weights @ self._visible(block))
+                ref[np.arange(len(ref)), (likelihoods.genotypes[1] / likelihoods.genotypes[0]).argmax(axis=1)] = 0
+                unseen = is_plain(block.depth, block.alt_reads)[:, self.roles.is_cell].any(axis=1) / by_chance
+            rates.observe(found, self.contexts[chunk], weights, unseen)
             self.learner.observe(chunk, ref, het)
-        if visible:
-            # Noise that was listed implies many more positions where it stayed unseen.
-            self.trials = max(3.0 * self.coverage.positions, chance_sites * self.sample.candidates / visible)
-        self.rates = rates.update(self.trials, self.detected[self.placed], smooth, trust)
+        self.rates = rates.update(self.detected[self.placed], smooth, trust)
+        self.trials = rates.trials
         self.learner.update()
         self.advance(1)
-
-    def _visible(self, block: SiteBlock) -> Floats:
-        """(sites,): the chance that noise alone gives some cell two alternate reads."""
-        cells = block.of_samples(self.roles.is_cell)
-        depth, quiet = np.minimum(cells.depth, MAX_DEPTH), 0.0
-        for reads in (0, 1):
-            alt = np.minimum(depth, reads)
-            likelihoods = self.learner.noise.likelihoods(replace(cells, ref_reads=depth - alt, alt_reads=alt))
-            quiet += likelihoods.genotypes[0].astype(float) * (depth >= reads)
-        chances: Floats = -np.expm1(np.log(np.clip(quiet, 1e-9, 1 - 1e-7 * (depth > 1))).sum(axis=1))
-        return chances
 
     def _find_segments(self) -> None:
         finder = SegmentFinder(self.tree, self.rates.loss)

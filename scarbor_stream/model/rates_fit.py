@@ -70,15 +70,18 @@ def detection(depths: Ints, covered: int) -> Floats:
 class RateLearner:
     """One pass: `observe` each chunk, then `update`."""
 
-    def __init__(self, tree: Tree, rates: Rates) -> None:
-        self.tree, self.rates = tree, rates
+    def __init__(self, tree: Tree, rates: Rates, trials: float) -> None:
+        """`trials` counts the positions that were seen, times their alleles."""
+        self.tree, self.rates, self.trials = tree, rates, trials
+        self._unseen: list[Floats] = []
         self._entries: list[tuple[Ints, Ints, Floats]] = []
         self._weights: list[Floats] = []
         self._losses, self._inherited = np.zeros(tree.n_nodes), 0.0
         self._contigs: list[tuple[Ints, Floats, Floats]] = []
 
-    def observe(self, found: Explanation, context: Context, weights: Floats) -> None:
-        """`weights` says how many sites each stands for."""
+    def observe(self, found: Explanation, context: Context, weights: Floats, unseen: Floats) -> None:
+        """`weights` says how many sites each stands for, and `unseen` how many more trials if it is noise."""
+        self._unseen.append(weights * unseen)
         others = [
             *found.origin[:, Origin.GERMLINE_HET :].T,
             found.recurrent,
@@ -86,7 +89,9 @@ class RateLearner:
             found.origin[:, Origin.NONE],
         ]
         posteriors = np.column_stack([found.gain, np.array(others, np.float32).T])
-        site, column = np.nonzero(posteriors > 0.01 / posteriors.shape[1])
+        kept = posteriors > 0.01 / posteriors.shape[1]
+        kept[:, -1] = True
+        site, column = np.nonzero(kept)
         self._entries.append((site + sum(map(len, self._weights)), column, posteriors[site, column]))
         self._weights.append(weights * ~context.listed)
         self._losses += (weights * (self.rates.lost_on(context.keys) < 0)).astype(np.float32) @ found.loss
@@ -94,20 +99,23 @@ class RateLearner:
         haploid = weights * found.origin[:, Origin.SOMATIC_HAPLOID]
         self._contigs.append((split(context.keys)[0], haploid, haploid + weights * found.origin[:, Origin.SOMATIC]))
 
-    def update(self, trials: float, detected: Floats, smooth: bool = False, trust: Floats | float = 1.0) -> Rates:
-        """`trials` counts positions times alleles; `detected` is from `detection`. `smooth` gives all branches of a
-        kind one rate, and `trust` is a factor on each branch's."""
+    def update(self, detected: Floats, smooth: bool = False, trust: Floats | float = 1.0) -> Rates:
+        """`detected` is from `detection`. `smooth` gives like branches one rate; `trust` is a factor on each one's."""
         if not self._entries:
             return self.rates
         tree, old = self.tree, self.rates
         site, column, posterior = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         weights = np.concatenate(self._weights)
-        exposure = trials * -np.expm1(tree.sum_up(np.log1p(-detected)))
+        unseen, seen_trials = np.concatenate(self._unseen), self.trials
+        detected = -np.expm1(tree.sum_up(np.log1p(-detected)))
         before = np.r_[old.gain, old.heterozygous, old.homozygous, old.recurrent, old.artefact, 1]
         odds, rates = posterior / before[column], before
         for _ in range(STEPS):
             joint = odds * rates[column]
-            seen = sum_by(column, joint * (weights / sum_by(site, joint, len(weights)))[site], len(before))
+            joint /= sum_by(site, joint, len(weights))[site]
+            seen = sum_by(column, joint * weights[site], len(before))
+            trials = self.trials = seen_trials + float(unseen @ joint[column == len(before) - 1])
+            exposure = trials * detected
             gains = seen[:-_OTHERS]
             # What was seen of the variants leaves this many trials for nothing.
             nothing = max(1 - seen[:-1].sum() / trials, 0.02)

@@ -36,7 +36,8 @@ def _padded(markers: Markers) -> Markers:
     padding = -len(markers.rest) % 8
     ratios = np.pad(markers.ratios, ((0, 0), (0, 0), (0, padding))) if padding else markers.ratios
     prior = np.pad(markers.prior, ((0, 0), (0, padding)), constant_values=IMPOSSIBLE)
-    return Markers(*(np.ascontiguousarray(a, np.float32) for a in (ratios, prior)), np.pad(markers.rest, (0, padding)))
+    rest = np.pad(markers.rest, (0, padding))
+    return Markers(np.ascontiguousarray(ratios, np.float32), np.ascontiguousarray(prior, np.float32), rest)
 
 
 def log_likelihood(tree: Tree, markers: Markers) -> float:
@@ -52,8 +53,8 @@ def _site_totals(tree: Tree, clades: Floats, markers: Markers) -> Floats:
 def improve(tree: Tree, markers: Markers, rng: np.random.Generator, annealing: int = 0) -> Tree:
     """A tree of at least the same likelihood, without branch lengths.
 
-    `annealing` sweeps that draw each move by its likelihood lead a small tree out of local optima. For a larger one, any
-    number above 0 asks for moves across its pieces, where they are affordable.
+    `annealing` sweeps that draw each move by its likelihood lead a small tree out of local optima. For a larger
+    one, any number above 0 asks for moves across its pieces, where they are affordable.
     """
     if tree.n_leaves < 3 or not len(markers.rest):
         return tree

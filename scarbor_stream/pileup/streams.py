@@ -20,9 +20,7 @@ from scarbor_stream.pileup._mpileup import BadLine, PileupParser
 from scarbor_stream.pileup._tally import Tally
 from scarbor_stream.pileup.candidates import MAX_READS, WindowCounts, count_depths, known_flags
 from scarbor_stream.progress import Advance
-from scarbor_stream.sites import Known, SiteBlock, Totals, block_sites
-
-ASSUMED_QUALITY = 30  # allele depths come without base qualities
+from scarbor_stream.sites import ASSUMED_QUALITY, Known, SiteBlock, Totals, block_sites
 
 
 class StreamContigs:
@@ -178,7 +176,8 @@ def _counts_block(rows: list[tuple[int, int, int, Ints]], known: Array, plan: Pl
     for site in known[known["known"] & Known.FORCED > 0]:
         alt = site["alt"] if site["alt"] != NO_BASE else (site["ref"] ^ 2) & 3
         rows.append((int(site["key"]), site["ref"], alt, np.zeros((3, samples), np.int32)))
-    best = {row[0]: row for row in sorted(rows[::-1], key=lambda row: int(row[3][1].sum()))}
+    rows.reverse()  # the last of the best stands, and a forced site without reads must not
+    best = {row[0]: row for row in sorted(rows, key=lambda row: int(row[3][1].sum()))}
     block = SiteBlock.blank(len(best), samples)
     for i, (_, (place, ref, alt, reads)) in enumerate(sorted(best.items())):
         block.keys[i], block.alleles[i] = place, (ref, alt, NO_BASE, NO_BASE)
