@@ -255,7 +255,7 @@ $link,$kind,"$quoted"
     <xml name="tree_options">
         <param argument="--fdr" type="float" optional="true" min="0" max="1" label="Expected false discovery rate" help="Only calls that meet this rate pass. Leave it empty for no such limit."/>
         <param argument="--candidate-threshold" type="float" value="0.5" min="0" max="1" label="Report a site if the chance of no variant is below"/>
-        <param argument="--tree" type="data" format="newick" optional="true" label="Known tree of the cells" help="A rooted tree to use instead of searching for one. Its leaves must be named as the cells."/>
+        <param argument="--tree" type="data" format="newick" optional="true" label="Known tree of the cells" help="A rooted tree to use instead of searching for one. It needs a leaf for every cell, normal cells too, under the same names."/>
         <param argument="--no-doublets" type="boolean" truevalue="--no-doublets" falsevalue="" label="Take every cell as a single one" help="Otherwise, samples that hold two cells are looked for."/>
     </xml>
 
@@ -321,15 +321,15 @@ $link,$kind,"$quoted"
     <!-- Help -->
 
     <token name="@HELP_REPORT@"><![CDATA[
-- **Report**: start here. It says what was found and what to check. If it appears without pictures, this server
-  strips them for safety: download the report and open it in your browser.
+- **Report**: start here. It says what was found and what to check. If you see its source text instead of a page,
+  this server does not display it: download the report and open it in your browser.
 - **Figure**: the tree beside the genotypes.]]></token>
 
     <token name="@HELP_CELL_OUTPUTS@"><![CDATA[
 - **SNVs**: a VCF with a column for each cell. Use the records whose FILTER is ``PASS``; the others are germline
   variants, likely artefacts or too uncertain. Where a cell has no reads (DP is 0), its genotype comes from the tree.
 - **Tree**: the cells' rooted tree, in Newick format.
-- **Genotypes**: the passing sites in rows and the cells in columns: 0 (unmutated), 1 (heterozygous), 2 (homozygous)
+- **Genotypes**: sites in rows and cells in columns: 0 (unmutated), 1 (heterozygous), 2 (homozygous)
   or NA.
 - **Cell quality**: each cell's depth, dropout, error rates, and chance of being two cells (a doublet).]]></token>
 

@@ -127,7 +127,7 @@ alike, and a clone's pooled reads are deep enough to genotype.
   cells have NA, there was too little data, and the report says what is lacking.
 - **SNVs**: a VCF with a column for each clone. Use the records whose FILTER is ``PASS``.
 - **Tree**: the clones' rooted tree, in Newick format.
-- **Genotypes**: the passing sites in rows and the clones in columns: 0 (unmutated), 1 (heterozygous), 2 (homozygous)
+- **Genotypes**: sites in rows and clones in columns: 0 (unmutated), 1 (heterozygous), 2 (homozygous)
   or NA.
 - **Cell quality**: each cell's reads, depth and clone, and whether it is two cells (a doublet).
 

@@ -36,6 +36,7 @@ def configure(state: Path, bootstrap_key: str) -> None:
     upload = Path(sysconfig.get_path("purelib"), "galaxy/tools/bundled/data_source/upload.xml")
     tools = "".join(f"<tool file={quoteattr(str(path))}/>" for path in (upload, *sorted(HERE.glob("scarbor_*.xml"))))
     (state / "tools.xml").write_text(f"<toolbox>{tools}</toolbox>")
+    (state / "allowlist.txt").write_text("".join(f"{path.stem}\n" for path in HERE.glob("scarbor_*.xml")))
     variables = {"PATH": os.environ["PATH"], "GALAXY_MEMORY_MB": "2048"}
     job = {"runner": "local", "local_slots": 2, "env": [{"name": k, "value": v} for k, v in variables.items()]}
     settings: dict[str, Any] = {
@@ -43,6 +44,7 @@ def configure(state: Path, bootstrap_key: str) -> None:
         "managed_config_dir": str(state / "config"),
         "tool_config_file": str(state / "tools.xml"),
         "tool_data_table_config_path": str(HERE / "tool_data_table_conf.xml.test"),
+        "sanitize_allowlist_file": str(state / "allowlist.txt"),  # or reports are shown as source text
         "bootstrap_admin_api_key": bootstrap_key,
         "admin_users": USER,
         "dependency_resolvers": [],
