@@ -300,3 +300,11 @@ def test_every_public_name_exists():
     assert all(getattr(scarbor_stream, name) for name in scarbor_stream.__all__)
     with pytest.raises(UsageError, match="--p-ado must be from 0 to 1"):
         CallOptions(p_ado=2)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_given_tree_may_lack_the_normal_cells(tumour, tmp_path, run, model):
+    run("call", *source(tumour), "-o", tmp_path, "--model", model, "--tree", tumour / "truth.nwk", "--no-report")
+    scores = evaluate(tumour, tmp_path / "calls.vcf.gz", tmp_path / "tree.nwk")
+    assert scores["rf_distance"] == 0
+    assert scores["cell_f1"] > 0.9

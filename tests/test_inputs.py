@@ -271,6 +271,9 @@ def test_mapping_qualities_in_a_pileup_of_twelve_columns(here, call):
     assert call("--pileup", "in/more") == call("--pileup", "in/plain")
     assert call("--pileup", "in/more", "--min-mapping-quality", 61) == []
     assert call("--pileup", "in/plain", "--regions", "chr2:40-60")[0].startswith("chr2\t51\t")
+    assert "in/plain has the contig 'chr1', but --regions calls it '1'" in call(
+        "--pileup", "in/plain", "--regions", "1", status=1
+    )
     assert "--regions has the contig '2', but in/plain calls it 'chr2'" in call(
         "--pileup", "in/plain", "--regions", "2", status=1
     )

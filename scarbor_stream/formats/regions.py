@@ -3,7 +3,7 @@
 import logging
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from decimal import Decimal
 from pathlib import Path
 
@@ -52,6 +52,11 @@ def contig_mismatch(name: str, source: str, known: Iterable[str], known_source: 
             return f"{message} calls it {shown(other)}. Use the same contig names in both."
     some = ", ".join(map(shown, names[:5])) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
     return f"{message} lacks it: it has {some or 'no contigs'}. Check that both are of the same genome build."
+
+
+def spelled_otherwise(name: str, known: Collection[str]) -> bool:
+    """Whether `known` has the contig only under another name, such as 1 for chr1."""
+    return name not in known and any(_bare(other) == _bare(name) for other in known)
 
 
 def _bare(name: str) -> str:

@@ -12,7 +12,7 @@ from scarbor_stream.formats.known import SITE, check_contigs
 from scarbor_stream.formats.mpileup import PileupText
 from scarbor_stream.formats.plan import Plan
 from scarbor_stream.formats.reference import Reference
-from scarbor_stream.formats.regions import contig_mismatch
+from scarbor_stream.formats.regions import contig_mismatch, spelled_otherwise
 from scarbor_stream.formats.variants import VariantFile, substitutions
 from scarbor_stream.genome import BASES, NO_BASE, POSITION_BITS, POSITION_MASK, key, split
 from scarbor_stream.model.bins import BINS, to_bins
@@ -31,6 +31,10 @@ class StreamContigs:
         self.lengths: dict[str, int] = {}
         self._planned = {name: number for number, name in enumerate(plan.contigs)}
         self._given = 0
+        # With no reference to check them against, the other inputs' contigs are checked against the stream's.
+        names, vcfs = list(plan.contigs), " or ".join(filter(None, (plan.options["germline"], plan.options["sites"])))
+        regions = [names[number] for number in np.unique(plan.intervals >> POSITION_BITS)]
+        self._named = {} if reference else {"--regions": regions, vcfs: list(plan.known.contigs)}
 
     def enter(self, name: str) -> tuple[int, Ints]:
         """The contig's first key, and the (start, end) positions that are wanted on it."""
@@ -38,6 +42,9 @@ class StreamContigs:
             raise InputError(f"{self.source} is not sorted: {name} appears, ends and appears again. Sort it first.")
         if self.reference and name not in self.reference.contigs:
             raise InputError(contig_mismatch(name, str(self.source), self.reference.contigs, str(self.reference.given)))
+        for source, names in self._named.items() if not self.lengths else ():
+            if spelled_otherwise(name, names):
+                raise InputError(contig_mismatch(name, str(self.source), names, source))
         self.lengths[name] = self.plan.contigs.get(name, 0)
         return key(len(self.lengths) - 1, 0), self.wanted(name)
 
@@ -60,16 +67,9 @@ class StreamContigs:
 
     def finish(self) -> int:
         """Check the names against those of the other files, add contigs with forced sites, and return the last key."""
-        options, source = self.plan.options, str(self.source)
-        if options["regions"]:
-            names = list(self.plan.contigs)
-            chosen = dict.fromkeys((names[number] for number in np.unique(self.plan.intervals >> POSITION_BITS)), 0)
-            if not self.reference:
-                check_contigs(chosen, "--regions", self.lengths, source)
-        if not self.reference:
-            listed = " or ".join(filter(None, (options["germline"], options["sites"])))
-            check_contigs(dict.fromkeys(self.plan.known.contigs, 0), listed, self.lengths, source)
-        for name in self.plan.known.contigs if options["sites"] else ():
+        for source, names in self._named.items():
+            check_contigs(dict.fromkeys(names, 0), source, self.lengths, str(self.source))
+        for name in self.plan.known.contigs if self.plan.options["sites"] else ():
             self.lengths.setdefault(name, self.plan.contigs.get(name, 0))
         return key(len(self.lengths), 0)
 

@@ -27,7 +27,7 @@ _FITTED = {
     "sequencing_error": "Sequencing errors per base",
     "mutation_rate": "Mutations per base, on all branches below the trunk",
     "shared_variant_rate": "Variants per base that all cells share",
-    "loss_of_heterozygosity": "Share of variants that lose heterozygosity",
+    "loh_segments": "Segments with loss of heterozygosity",
     "fdr_threshold": "Highest chance of no variant that passes --fdr",
     "phase_switch": "Chance that a fragment shows the wrong haplotype",
     "urn_dropout": "Site-pair model: dropout of each haplotype",

@@ -20,20 +20,26 @@ from scarbor_stream.sites import SiteBlock, Totals
 
 
 def user_tree(path: Path, plan: Plan) -> Tree:
-    """The tree of the plan's cells, with leaves in their order. Other leaves, such as an outgroup, are pruned."""
+    """The tree of the plan's cells, with leaves in their order. Other leaves, such as an outgroup, are pruned.
+
+    Normal cells that it lacks hang on the trunk.
+    """
     tree, leaves = read_newick(path)
     cells = {cell.name: number for number, cell in enumerate(plan.cells)}
     found = set(leaves)
     # Programs that don't quote names write a space as an underscore.
     cells = {n if n in found or n.replace(" ", "_") in cells else n.replace(" ", "_"): i for n, i in cells.items()}
     numbers = np.array([cells.get(leaf, -1) for leaf in leaves])
-    if missing := [plan.cells[number].name for name, number in cells.items() if name not in found][:1]:
+    absent = [number for name, number in cells.items() if name not in found]
+    if missing := [plan.cells[i].name for i in absent if plan.cells[i].type != "normal" or len(absent) == len(cells)]:
         other = next((leaf for leaf, number in zip(leaves, numbers, strict=True) if number < 0), leaves[0])
         raise InputError(
             f"{path} has no leaf for the cell {shown(missing[0])}; it has names such as {shown(other)}. "
             "Give a tree with every cell, under the same names."
         )
     tree = tree.pruned(numbers >= 0)
+    if absent:
+        return tree.grafted(numbers[numbers >= 0], np.array(absent), np.full(len(absent), tree.root))
     renamed = np.r_[numbers[numbers >= 0], np.arange(tree.n_leaves, tree.n_nodes)]
     return Tree.from_children(renamed[tree.children], np.maximum(tree.lengths, 0)[np.argsort(renamed)])
 
