@@ -64,7 +64,9 @@ workflow {
     }
     checkParameters()
 
-    meta = [id: params.workflow]
+    // The strict parser of 25.04 leaves ext.args out of a task's hash, so -resume would ignore a changed option.
+    options = params.findAll { name, value -> value != null && name != 'outdir' }.collect { name, value -> "${name}=${value}".toString() }
+    meta = [id: params.workflow] + (System.getenv('NXF_SYNTAX_PARSER') == 'v2' ? [options: options.toSorted().join(' ')] : [:])
     ch_summary = params.workflow == 'refine'
         ? SCARBORSTREAM_REFINE([meta, optionalFile(params.matrix)]).summary
         : FROM_READS(meta).summary

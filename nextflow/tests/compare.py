@@ -86,7 +86,8 @@ def on_engine(cases, work, only, profile):
         changed = cases["call"] | {"model": "scarborsnv"}
         folder, tasks = nextflow("call", changed, "-resume")
         again = {task["process"].rpartition("_")[2] for task in tasks if task["status"] != "CACHED"}
-        assert again == {"TREE", "GENOTYPE", "MERGE"}, f"another model ran these again: {again}"
+        reading = {"SHEET", "INDEX", "PLAN", "SCAN"} if os.environ.get("NXF_SYNTAX_PARSER") == "v2" else set()
+        assert again == {"TREE", "GENOTYPE", "MERGE", *reading}, f"another model ran these again: {again}"
         assert_same("resume with another model", folder, run_directly(changed, work / "expected-changed"))
         folder, tasks = nextflow("call", cases["call"], "-resume")
         assert {task["status"] for task in tasks} == {"CACHED"}
