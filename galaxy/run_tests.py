@@ -10,20 +10,27 @@ from xml.etree import ElementTree
 HERE = Path(__file__).resolve().parent
 
 
-def main(arguments: list[str]) -> int:
-    results = Path(os.environ["GALAXY_STATE"], "results.json")
+def start(arguments: list[str], results: Path) -> subprocess.Popen[bytes]:
     server = ["--galaxy-url", os.environ["GALAXY_URL"], "--key", os.environ["GALAXY_API_KEY"]]
-    options = ["--test-data", str(HERE / "test-data"), "--parallel-tests", "3", "--output-json", str(results)]
-    options += ["--history-per-test-case", "--with-reference-data"]  # or a test of a built-in genome is skipped
-    status = subprocess.call(["galaxy-tool-test", *server, *options, *arguments])
-    tests = json.loads(results.read_text())["tests"] if results.exists() else []
+    options = ["--test-data", str(HERE / "test-data"), "--output-json", str(results), "--history-per-test-case"]
+    options.append("--with-reference-data")  # or the test of a built-in genome is skipped
+    return subprocess.Popen(["galaxy-tool-test", *server, *options, *arguments])
+
+
+def main(arguments: list[str]) -> int:
+    state, tools = Path(os.environ["GALAXY_STATE"]), sorted(HERE.glob("scarbor_stream_*.xml"))
+    # A client for each tool. The threads of --parallel-tests share one list of uploads, and erase each other's.
+    selections = [arguments] if arguments else [["--tool-id", tool.stem] for tool in tools]
+    clients = [start(selection, state / f"results{i}.json") for i, selection in enumerate(selections)]
+    status = max(abs(client.wait()) for client in clients)
+    tests = [test for results in state.glob("results*.json") for test in json.loads(results.read_text())["tests"]]
     failed = [test for test in tests if test["data"]["status"] != "success"]
     for test in failed:
         data = test["data"]
         reasons = [data.get("execution_problem"), *data.get("output_problems", ()), data.get("job", {}).get("stderr")]
         print(f"FAILED {test['id']}", *(reason[:1000] for reason in reasons if reason), sep="\n")
     # A tool that Galaxy cannot load has no tests to fail, so they are counted here.
-    written = sum(len(ElementTree.parse(tool).findall("tests/test")) for tool in HERE.glob("scarbor_stream_*.xml"))
+    written = sum(len(ElementTree.parse(tool).findall("tests/test")) for tool in tools)
     expected = max(len(tests), 1) if arguments else written
     print(f"{len(tests) - len(failed)} of {expected} tool tests passed.")
     return status or int(len(tests) - len(failed) != expected)
