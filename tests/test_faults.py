@@ -1,5 +1,6 @@
 """Runs that are killed, starved or given damaged files."""
 
+import errno
 import gzip
 import io
 import json
@@ -21,6 +22,7 @@ from scarbor_stream import progress
 from scarbor_stream.cli.main import main
 from scarbor_stream.formats import bgzf
 from scarbor_stream.workflows import pipeline
+from scarbor_stream.workflows.outputs import Outputs
 from tests.reads import record_lines, summary, write_counts
 
 # The real command, except that a worker waits before one shard, and says so in a file.
@@ -317,3 +319,13 @@ def test_a_log_gets_occasional_lines_with_what_is_left(monkeypatch, caplog):
         for _ in range(15):
             advance(1)
     assert caplog.messages == ["Reading: 25% done, about 30 s left", "Reading: 50% done, about 20 s left"]
+
+
+def test_a_full_disk_while_drawing_fails_the_run(tumour, finished, tmp_path, run, monkeypatch):
+    def full(*arguments):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    out = shutil.copytree(finished, tmp_path / "out")
+    monkeypatch.setattr(Outputs, "draw_report", full)
+    assert f"{out}: No space left" in run(*command(tumour, out)[:-1], status=1)
+    assert contents(out) == contents(finished)

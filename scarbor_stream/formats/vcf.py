@@ -103,18 +103,20 @@ class VcfWriter:
             for name, array in values.items():
                 record.set_format(name, array[site])
             if self._writer.write_record(record) < 0:
-                raise self._failure()
+                raise _failure(self.path)
 
     def close(self) -> None:
         """cyvcf2 ignores a failure to write the last blocks, so the end is checked."""
         self._writer.close()
         if not bgzf.ends_whole(self.path):
-            raise self._failure()
+            raise _failure(self.path)
 
-    def _failure(self) -> OSError:
-        with self.path.open("ab") as file:  # most likely this fails too, and says why
-            file.write(bytes(1 << 17))
-        return OSError(errno.EIO, os.strerror(errno.EIO), str(self.path))
+
+def _failure(path: Path) -> OSError:
+    """htslib does not say why a write failed. Most likely writing more fails too, and says why."""
+    with path.open("ab") as file:
+        file.write(bytes(1 << 17))
+    return OSError(errno.EIO, os.strerror(errno.EIO), str(path))
 
 
 def _header_end(path: Path) -> int:
@@ -150,5 +152,6 @@ def join_parts(path: Path, pieces: Iterable[bytes], longest: int) -> None:
                 str(path.absolute()), preset="vcf", index=str(partial.absolute()), csi=index.suffix == ".csi"
             )
         except OSError:
-            partial.write_bytes(bytes(1 << 20))  # if the disk is full, say that instead
-            raise
+            raise _failure(partial) from None
+        if not bgzf.ends_whole(partial):
+            raise _failure(partial)

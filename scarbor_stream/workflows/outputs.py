@@ -1,6 +1,7 @@
 """The output folder: one run at a time, and results that appear only when all of them are written."""
 
 import csv
+import errno
 import fcntl
 import json
 import logging
@@ -77,12 +78,14 @@ class Outputs:
         return Result(self.folder, summary)
 
     def _try_report(self) -> None:
-        """The results took long and the report takes seconds, so no failure here may end the run."""
+        """The results took long and the report takes seconds, so only a full disk ends the run here."""
         results = set(self.staged.iterdir())
         try:
             with self.stage("report"):
                 self.draw_report(self.staged)
         except Exception as error:
+            if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise OSError(error.args[0], error.args[1], str(self.folder)) from None
             for path in set(self.staged.iterdir()) - results:
                 path.unlink()
             log.warning(
