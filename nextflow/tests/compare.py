@@ -74,7 +74,8 @@ def on_engine(cases, work, only, profile):
         return folder / "out" / params.get("workflow", "call"), tasks
 
     if "lint" in only:
-        done = subprocess.run(["nextflow", "lint", "-o", "concise", PIPELINE], cwd=work, capture_output=True, text=True)
+        scripts = [path for path in PIPELINE.iterdir() if path.is_dir() or path.name in ("main.nf", "nextflow.config")]
+        done = subprocess.run(["nextflow", "lint", "-o", "concise", *scripts], cwd=work, capture_output=True, text=True)
         assert not done.returncode, done.stdout
         print("ok  lint")
     for name, params in cases.items():
