@@ -60,7 +60,7 @@ def test_the_page_says_what_was_found_and_needs_nothing_else(called):
     assert "SCarborSNV [1]" in text and "Oldham C." in text and "SECEDO" not in text
     assert "<script" not in source
     links = re.findall(r'(?:href|src)="([^"]*)"', source)
-    assert {link for link in links if not link.startswith("data:")} == {"tree.svg", "tree.png"}
+    assert links and all(link.startswith("data:") for link in links)
 
 
 def test_names_stay_text_in_every_file(called):

@@ -30,21 +30,26 @@ def format_newick(tree: Tree, names: Sequence[str]) -> str:
     n = tree.n_leaves
     if len(names) != n:
         raise ValueError(f"{len(names)} names for {n} leaves")
-    children, lengths = tree.children.tolist(), tree.lengths.tolist()
+    lengths = tree.lengths.tolist()
     support = [math.nan] * tree.n_nodes if tree.support is None else tree.support.tolist()
-    parts = []
+    labels = [*map(_quoted, names), *("" if math.isnan(value) else f"{value:.4g}" for value in support[n:])]
+    return bracketed(tree, [f"{label}:{length:.6g}" for label, length in zip(labels, lengths, strict=True)]) + ";\n"
+
+
+def bracketed(tree: Tree, texts: Sequence[str]) -> str:
+    """The tree in brackets, with each node's text in its place."""
+    n, children, parts = tree.n_leaves, tree.children.tolist(), []
     stack: list[int | str] = [tree.root] if n > 1 else [")", 0, "("]
     while stack:
         node = stack.pop()
         if isinstance(node, str):
             parts.append(node)
         elif node < n:
-            parts.append(f"{_quoted(names[node])}:{lengths[node]:.6g}")
+            parts.append(texts[node])
         else:
-            label = "" if math.isnan(support[node]) else f"{support[node]:.4g}"
             left, right = children[node - n]
-            stack += [f"){label}:{lengths[node]:.6g}", right, ",", left, "("]
-    return "".join(parts) + ";\n"
+            stack += [")" + texts[node], right, ",", left, "("]
+    return "".join(parts)
 
 
 def _quoted(name: str) -> str:

@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+from scarbor_stream.formats.newick import bracketed
 from scarbor_stream.report.quality import Measure
 from scarbor_stream.report.results import Run
 from scarbor_stream.report.words import counted
@@ -75,19 +76,9 @@ def write_nexus(path: Path, run: Run) -> None:
             notes += [f'{_tame(key).replace(" ", "_")}="{_tame(value)}"' for key, value in values.items() if value]
         return f"[&{','.join(notes)}]:{tree.lengths[node]:.6g}"
 
-    parts = []
-    stack: list[int | str] = [tree.root] if n > 1 else [")", 0, "("]
-    while stack:
-        node = stack.pop()
-        if isinstance(node, str):
-            parts.append(node)
-        elif node < n:
-            parts.append(names[node] + annotated(node))
-        else:
-            first, second = tree.children[node - n].tolist()
-            stack += [")" + annotated(node), second, ",", first, "("]
+    newick = bracketed(tree, [(names[node] if node < n else "") + annotated(node) for node in range(tree.n_nodes)])
     lines = ["#NEXUS", "begin taxa;", f"\tdimensions ntax={n};", "\ttaxlabels", *(f"\t{name}" for name in names)]
-    lines += [";", "end;", "begin trees;", f"\ttree {run.leaf_kind}s = [&R] {''.join(parts)};", "end;"]
+    lines += [";", "end;", "begin trees;", f"\ttree {run.leaf_kind}s = [&R] {newick};", "end;"]
     path.write_text("\n".join(lines) + "\n", "utf-8")
 
 
