@@ -65,7 +65,8 @@ def on_engine(cases, work, only, profile):
         """Returns the folder of the results, and the tasks."""
         folder, profiles = work / f"run-{name}", ",".join(filter(None, [params.pop("profile", None), profile]))
         folder.mkdir(exist_ok=True)
-        command = ["nextflow", "run", script, "-ansi-log", "false", "-c", PIPELINE / "tests/small.config", *more]
+        command = ["nextflow", "run", script, "-ansi-log", "false", *more]
+        command += ["-with-trace", "trace.tsv"] if name == "stub" else ["-c", PIPELINE / "tests/small.config"]
         command += [*(["-profile", profiles] if profiles else []), "--outdir", "out", *words(params)]
         done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
         assert not done.returncode, f"{name}: Nextflow failed:\n{done.stdout}{done.stderr}"
