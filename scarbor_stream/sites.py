@@ -23,6 +23,7 @@ class Known(IntFlag):
     GERMLINE = 1
     HETEROZYGOUS = 2
     FORCED = 4
+    UNSCREENED = 8  # here only because it is forced; nothing is fitted on it
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,11 @@ class SiteBlock:
     def depth(self) -> Ints:
         """The reads of the two alleles."""
         return self.ref_reads + self.alt_reads
+
+    @property
+    def screened(self) -> Bools:
+        screened: Bools = self.known & int(Known.UNSCREENED) == 0
+        return screened
 
     def as_arrays(self) -> dict[str, Array]:
         return {name: getattr(self, name) for name in _ARRAYS} | self.extra
@@ -123,6 +129,12 @@ class Totals:
 
     def as_arrays(self) -> dict[str, Array]:
         return {entry.name: getattr(self, entry.name) for entry in fields(self) if entry.name != "counts"}
+
+    def has_reads(self) -> Bools:
+        """(samples,): whether each has more than a hundredth of the median sample's."""
+        amounts = self.bases if self.bases.any() else self.reads
+        enough: Bools = amounts > 0.01 * np.median(amounts)
+        return enough
 
     def count(self, group: str, numbers: Mapping[str, SupportsInt]) -> None:
         self.counts.update({f"{group}.{name}": int(number) for name, number in numbers.items()})

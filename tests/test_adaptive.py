@@ -210,3 +210,37 @@ def test_errors_among_selected_sites_are_told_from_mutations(tmp_path):
     assert len(listed) > 300
     assert (passed < 108).sum() >= 102
     assert (passed >= 108).sum() <= 8
+
+
+def with_a_normal(folder, kind, depth):
+    """Twelve clonal mutations among 400 germline variants, with dropout in a fifth of the entries."""
+    rng = np.random.default_rng(2)
+    shares = np.vstack([np.pad(clade_sites(), ((0, 0), (0, 1))), np.full((400, CELLS + 1), 0.5)])
+    lost = (rng.random(shares.shape) < 0.2) & (shares > 0) & ((np.arange(CELLS + 1) < CELLS) | (kind == "normal"))
+    (folder / "names").write_text("".join(f"c{i}\n" for i in range(CELLS)) + f"c12,{kind}\n")
+    depths = np.column_stack([np.full((484, CELLS), 30), np.broadcast_to(depth, 484)])
+    found = run_counts(folder, np.where(lost, rng.integers(2, size=lost.shape), shares), depths, names=folder / "names")
+    return [found[site]["FILTER"] for site in sorted(found)], " ".join(summary(folder / "out")["warnings"])
+
+
+def test_one_normal_cell_does_not_cost_the_clonal_mutations(tmp_path):
+    filters, warnings = with_a_normal(tmp_path, "normal", 30)
+    assert filters[:12] == ["PASS"] * 12
+    assert filters.count("germline") > 340
+    assert "With only 1 normal cell" in warnings
+
+
+def test_germline_needs_a_read_that_shows_it(tmp_path):
+    filters, warnings = with_a_normal(tmp_path, "bulk_normal", np.where(np.arange(484) == 100, 0, 40))
+    assert filters[:12] + filters[99:102] == ["PASS"] * 12 + ["germline", "maybe_germline", "germline"]
+    assert "maybe_germline is on 1 site" in warnings
+    filters, warnings = with_a_normal(tmp_path, "bulk_normal", 0)
+    assert set(filters) == {"PASS"}
+    assert "No germline evidence" in warnings
+    assert "Almost no reads in the bulk sample c12" in warnings
+
+
+def test_a_bulk_of_another_person_draws_a_warning(tmp_path):
+    (tmp_path / "names").write_text("a\nb\nc\nblood,bulk_normal\n")
+    run_counts(tmp_path, np.tile([[0.5, 0.5, 0.5, 0], [0, 0, 0, 0.5]], (20, 1)), names=tmp_path / "names")
+    assert "The cells lack 20 of the bulk sample's 20 variants" in summary(tmp_path / "out")["warnings"][-1]

@@ -12,7 +12,7 @@ import pytest
 import scarbor_stream
 from scarbor_stream import CallOptions, Inputs, UsageError
 from scarbor_stream.simulation.evaluate import evaluate
-from tests.reads import read, record_lines, records, summary, table, write_bam, write_counts, write_fasta
+from tests.reads import every_site, read, record_lines, records, summary, table, write_bam, write_counts, write_fasta
 
 MODELS = ["adaptive", "scarborsnv"]
 TABLES = ["tree.nwk", "genotypes.tsv", "cells.tsv", "branches.tsv"]
@@ -308,3 +308,13 @@ def test_a_given_tree_may_lack_the_normal_cells(tumour, tmp_path, run, model):
     scores = evaluate(tumour, tmp_path / "calls.vcf.gz", tmp_path / "tree.nwk")
     assert scores["rf_distance"] == 0
     assert scores["cell_f1"] > 0.9
+
+
+def test_forcing_every_site_only_adds_records(called, tumour, tmp_path, run):
+    with pysam.FastaFile(str(tumour / "ref.fa")) as fasta:
+        sites = every_site(tmp_path / "all.vcf", {name: fasta[name] for name in fasta.references})
+    model = called.summary["parameters"]["model"]
+    run("call", *source(tumour), "-o", tmp_path, "--model", model, "--sites", sites, "--no-report")
+    assert summary(tmp_path)["records"] == 6000
+    assert summary(tmp_path)["fitted"] == called.summary["fitted"]
+    assert set(record_lines(called.folder)) <= {line.replace(";FORCED", "") for line in record_lines(tmp_path)}

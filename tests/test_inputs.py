@@ -327,7 +327,7 @@ def test_counts_with_every_kind_of_record(tmp_path, header):
     assert block.alleles[:, :2].tolist() == [[0, 2], [0, 2], [1, 3]]
     assert np.stack([block.ref_reads, block.alt_reads, block.other_reads], axis=2).tolist() == [
         [[5, 7, 1], [0, 0, 0]],
-        [[4, 6, 0], [3, 0, 0]],
+        [[4, 6, 1], [3, 0, 0]],
         [[2, 3, 0], [0, 0, 0]],
     ]
     assert totals.group("records") == {"not_snv": 2, "no_allele_depths": 1, "second_allele": 2}
@@ -345,3 +345,34 @@ def test_counts_with_every_kind_of_record(tmp_path, header):
 def test_bad_counts(here, call, body, told):
     (here / "a.vcf").write_text(f"{VCF_HEAD}\tFORMAT\ta\n{body}")
     assert told in call("--counts", "in/a.vcf", status=1)
+
+
+def test_counts_genotypes_the_forced_allele(here, call):
+    (here / "a.vcf").write_text(f"{VCF_HEAD}\tFORMAT\ta\n1\t5\t.\tA\tC,G\t.\t.\t.\tAD\t5,1,7\n")
+    (here / "sites.vcf").write_text(f"{VCF_HEAD}\n1\t5\t.\tA\tC\t.\t.\t.\n")
+    call("--counts", "in/a.vcf", "--sites", "in/sites.vcf")
+    assert [(r["ALT"], r["AD"], r["DP"]) for r in records(here.parent / "out").values()] == [("C", ["5,1"], ["13"])]
+
+
+def test_a_germline_substitution_of_two_bases_marks_its_snvs(here, call):
+    ref, alt = GENOME["chr1"][119:121], other("chr1", 119) + other("chr1", 120)
+    (here / "g.vcf").write_text(f"{VCF_HEAD}\nchr1\t120\t.\t{ref}\t{alt}\t.\t.\t.\n")
+    assert [line.split("\t")[6] for line in call(*CLEAN, "--germline", "in/g.vcf")] == ["germline", "PASS"]
+
+
+def test_a_contig_that_no_vcf_can_name_is_refused_if_it_has_reads(here, call, clean):
+    genome = GENOME | {"a,b": "ACGT"}
+    write_fasta(here / "ref.fa", genome)
+    write_bam(here / "0.bam", genome, cell_reads(0))
+    assert call(*CLEAN) == clean
+    write_bam(here / "0.bam", genome, [read("a,b", 0, "ACGT")])
+    assert "in/0.bam has reads on the contig 'a,b'" in call(*CLEAN, status=1)
+
+
+@pytest.mark.parametrize(("option", "name"), [("--samples", "cells.tsv"), ("--tree", "tree.nwk")])
+def test_an_input_in_the_output_folder_is_never_replaced(here, run, option, name):
+    text = "0.bam\n1.bam\n2.bam\n" if option == "--samples" else "((0,1),2);"
+    (here / name).write_text(text)
+    source = CLEAN[:2] if option == "--samples" else CLEAN
+    assert "would be replaced" in run("call", *source, option, here / name, "-o", here, status=1)
+    assert (here / name).read_text() == text

@@ -87,9 +87,7 @@ def test_placement_survives_thousands_of_certain_cells():
 
 def markers_of(tree, rng, copies, noise, kinds=1):
     carriers = np.repeat(tree.membership()[tree.n_leaves :], copies, axis=0).T
-    ratios = np.where(carriers, 3, -3)[:, None] + noise * rng.normal(
-        size=(len(carriers), kinds, len(carriers.T))
-    )
+    ratios = np.where(carriers, 3, -3)[:, None] + noise * rng.normal(size=(len(carriers), kinds, len(carriers.T)))
     sites = ratios.shape[2]
     return Markers(ratios.astype(np.float32), np.full((kinds, sites), -3.0), np.zeros(sites))
 
@@ -98,9 +96,7 @@ def markers_of(tree, rng, copies, noise, kinds=1):
 def test_search_never_lowers_the_likelihood(seed, monkeypatch):
     monkeypatch.setattr(search, "PIECE", [8, 96][seed % 2])
     rng = np.random.default_rng(seed)
-    markers = markers_of(
-        random_tree(20, rng), rng, copies=2, noise=[3, 60][seed % 3 == 0], kinds=1 + seed % 3
-    )
+    markers = markers_of(random_tree(20, rng), rng, copies=2, noise=[3, 60][seed % 3 == 0], kinds=1 + seed % 3)
     tree = random_tree(20, rng)
     scores = [log_likelihood(tree, markers)]
     for annealing in (0, 5, 0):

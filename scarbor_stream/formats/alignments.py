@@ -40,7 +40,11 @@ def read_header(path: Path) -> Header:
     if magic == b"CRAM":
         return _cram_header(path)
     if magic != b"BAM\1" or not bgzf.is_bgzf(path):
-        remedy = "If it is SAM, convert it with samtools sort." if magic[:1] == b"@" else "Check the path."
+        remedy = (
+            "If it is SAM, convert it with samtools sort."
+            if magic[:1] == b"@"
+            else "Check the path; a sheet goes after --samples."
+        )
         raise InputError(f"{path} is {'not a BAM or CRAM file' if magic else 'empty'}. {remedy}")
     if not bgzf.ends_whole(path):
         raise InputError(f"{path} is truncated: it lacks the end-of-file block. Copy or make it again.")

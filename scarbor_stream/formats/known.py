@@ -74,7 +74,14 @@ def read_known(path: Path, kind: Known, numbers: dict[str, int], reference: Refe
             log.warning("%s: sites on contigs that the reference lacks, such as %s, are not used.", path, min(others))
     kept += len(rows)
     unused = "are not SNVs" + (", are filtered, or have no carrier" if kind == Known.GERMLINE else "")
-    log.log(logging.INFO if kept else logging.WARNING, "%s: %d SNVs; %d records %s.", path, kept, skipped, unused)
+    log.log(
+        logging.INFO if kept else logging.WARNING,
+        "%s: SNVs taken: %d. Records that %s: %d.",
+        path,
+        kept,
+        unused,
+        skipped,
+    )
     if rows:
         yield np.array(rows, SITE)
 
@@ -83,7 +90,7 @@ def _germline(record: Any) -> Iterator[tuple[int, int, int, int]]:
     if record.FILTER not in (None, "germline"):
         return
     genotypes = record.genotype.array()[:, :-1].tolist() if "GT" in record.FORMAT else None
-    for number, position, ref, alt in substitutions(record):
+    for number, position, ref, alt in substitutions(record, several=True):
         carriers = [[0, number]] if genotypes is None else [alleles for alleles in genotypes if number in alleles]
         if carriers:
             mixed = any(allele >= 0 and allele != number for alleles in carriers for allele in alleles)

@@ -51,7 +51,7 @@ class Decisions:
         self.filters["fdr"] = carried & (calls.unmutated > rules.doubt)
         self.passed: Bools = self.reported & ~np.any(list(self.filters.values()), axis=0)
         reasons = {
-            "germline": self.filters.get("germline", nowhere),
+            "germline": self.filters.get("germline", nowhere) | self.filters.get("maybe_germline", nowhere),
             "artefact": low_share | self.filters.get("one_strand", nowhere),
             "no_variant": ~carried,
             "recurrent": nowhere if calls.recurrent is None else calls.recurrent,

@@ -139,6 +139,8 @@ def _typed_region(word: str, contigs: _Contigs) -> _Region:
 
 def _bed_regions(path: str, contigs: _Contigs, problems: Problems) -> Iterator[_Region]:
     text = re.sub(r"(?m)^(track|browser)[ \t].*", "", read_text(Path(path)))
+    if text.startswith("##fileformat=VCF"):
+        raise InputError(f"{path} is a VCF, not a BED file. To genotype its sites, give it with --sites.")
     if text.startswith(("@HD\t", "@SQ\t")):
         raise InputError(f"{path} is an interval list, which counts from 1. Convert it to BED.")
     columns, started = [0, 1, 2], False

@@ -27,8 +27,10 @@ class VariantFile:
         import cyvcf2
 
         self.path = path
-        if path.exists() and not path.is_file() and not path.is_dir():
+        if str(path) == "-" or (path.exists() and not path.is_file() and not path.is_dir()):
             raise InputError(f"{path} is a pipe, but a VCF is read more than once. Save it to a file first.")
+        if first_bytes(path, 3).startswith((b"\xef\xbb\xbf", b"\xff\xfe")):
+            raise InputError(f"{path} starts with a byte-order mark, which a VCF may not. Save it as plain UTF-8.")
         if not is_vcf(path):
             raise InputError(f"{path} is not a VCF: it does not start with ##fileformat=VCF. Check the file.")
         if is_bgzf(path) and not ends_whole(path):
@@ -97,14 +99,16 @@ class VariantFile:
                 yield f"line {number:,}", not whole
 
 
-def substitutions(record: Any) -> Iterator[tuple[int, int, str, str]]:
+def substitutions(record: Any, *, several: bool = False) -> Iterator[tuple[int, int, str, str]]:
     """The SNVs among a record's alleles: the allele's number, its 0-based position, and both bases.
 
-    Beside an indel, an SNV is written with the indel's padding, such as ATT>GTT.
+    Beside an indel, an SNV is written with the indel's padding, such as ATT>GTT. With `several`, an allele that
+    changes several bases gives each of them.
     """
     ref = record.REF.upper()
     for number, alt in enumerate(record.ALT, 1):
         if len(alt) == len(ref):
             changed = [(i, a, b) for i, (a, b) in enumerate(zip(ref, alt.upper(), strict=True)) if a != b]
-            if len(changed) == 1 and changed[0][1] in "ACGT" and changed[0][2] in "ACGT":
-                yield number, record.start + changed[0][0], changed[0][1], changed[0][2]
+            for at, old, new in changed if several or len(changed) == 1 else ():
+                if old in "ACGT" and new in "ACGT" and alt.isalpha():
+                    yield number, record.start + at, old, new

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,12 +11,14 @@ import numpy as np
 
 from scarbor_stream._version import __version__
 from scarbor_stream.arrays import Floats, Ints
+from scarbor_stream.errors import InputError
 from scarbor_stream.formats import bgzf
 from scarbor_stream.formats.files import written_aside
 from scarbor_stream.formats.genotypes import MISSING
 
 FILTERS = {
     "germline": "Inherited: seen in the normal samples, or listed in the germline VCF",
+    "maybe_germline": "Probably inherited, but no read of a normal sample shows it",
     "low_share": "Artefact: a low share of the allele in many unrelated cells",
     "one_strand": "Artefact: the allele is read on one strand only, and REF on both",
     "fdr": "Less certain than the false discovery rate asked for allows",
@@ -48,14 +51,24 @@ FORMAT = (
 Definition = tuple[str, str, str, str]
 _ALLELES = np.array([[2, 2], [2, 4], [4, 4], [0, 0]], np.int32)  # BCF's codes for 0/0, 0/1, 1/1 and ./.
 _TABIX_LIMIT = 1 << 29
+_BREAKS_HEADER = re.compile(r"""[\s,<>"]|^#|^$""")
+
+
+def check_contig_name(name: str, source: object) -> None:
+    if _BREAKS_HEADER.search(name):
+        raise InputError(f"{source} has reads on the contig {name!r}, which a VCF cannot name. Rename the contig.")
 
 
 def header(
     contigs: Mapping[str, int], columns: Sequence[str], notes: Mapping[str, str], info: Iterable[Definition]
 ) -> str:
-    lines = ["##fileformat=VCFv4.3", f"##source=scarbor-stream {__version__}"]
+    lines = ["##fileformat=VCFv4.2", f"##source=scarbor-stream {__version__}"]
     lines += [f"##{name}={text}" for name, text in notes.items()]
-    lines += [f"##contig=<ID={name}{f',length={length}' if length else ''}>" for name, length in contigs.items()]
+    lines += [
+        f"##contig=<ID={name}{f',length={length}' if length else ''}>"
+        for name, length in contigs.items()
+        if not _BREAKS_HEADER.search(name)
+    ]
     lines += [f'##FILTER=<ID={name},Description="{text}">' for name, text in FILTERS.items()]
     for kind, definitions in (("INFO", (*INFO, *info)), ("FORMAT", FORMAT)):
         lines += ['##{}=<ID={},Number={},Type={},Description="{}">'.format(kind, *parts) for parts in definitions]

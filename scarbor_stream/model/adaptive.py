@@ -25,6 +25,8 @@ from scarbor_stream.phylo.placement import Origin
 from scarbor_stream.phylo.tree import Tree
 from scarbor_stream.sites import SiteBlock
 
+# Inheritance that no normal read shows counts this much: to lose a clonal mutation is the worse mistake.
+UNSHOWN = 0.1
 ASTRAY = 0.01  # the chance that a cell outside the tree is not where it seems to be
 
 
@@ -44,6 +46,7 @@ class Cells:
     doublet: Floats  # (cells,): the chance
     sources: Ints  # (cells, 2): the core branches that a doublet's two cells leave from; -1 for any other cell
     depths: Ints  # (cells, depths): the histogram of each
+    compared: bool  # whether there are normal samples with reads
 
 
 def core_branches(tree: Tree, core: Tree, placed: Bools) -> Ints:
@@ -98,6 +101,9 @@ class AdaptiveModel:
     def call(self, block: SiteBlock) -> SiteCalls:
         likelihoods = self.noise.likelihoods(block.of_samples(self.roles.is_cell))
         context, placed = Context.of(block, self.roles), self.cells.placed
+        shown = block.alt_reads[:, self.roles.is_normal_sample].any(axis=1)
+        if self.cells.compared:
+            context.bulk[1:3] *= np.where(shown | context.listed, 1, UNSHOWN)
         found = self._averaged(of_cells(likelihoods, placed), context)
         genotypes, gain, loss = found.genotypes, found.gain, found.loss
         unmutated = found.origin[:, Origin.NONE] + found.artefact
@@ -114,16 +120,15 @@ class AdaptiveModel:
                 genotypes[:, :, cell], alone = self._outside(cell, likelihoods, found, carriers)
                 gain[:, cell], unmutated = alone, np.minimum(unmutated, genotypes[0, :, cell])
 
-        # Without normal samples, what every cell has is put on the trunk.
-        germline = context.listed.copy()
-        if self.roles.has_bulk:
-            inherited = found.inherited + found.recurrent * context.bulk[1] / (context.bulk[0] + context.bulk[1])
-            germline |= inherited > 0.5
-        if self.roles.controls.any():
-            germline |= genotypes[0][:, self.roles.controls].mean(axis=1) < 0.45
-        gain[:, -1] += found.inherited
+        inherited = np.zeros(len(block), bool)
+        if self.cells.compared and self.roles.has_bulk:
+            inherited |= found.inherited + found.recurrent * context.bulk[1] / (context.bulk[0] + context.bulk[1]) > 0.5
+        if self.cells.compared and self.roles.controls.any():
+            inherited |= genotypes[0][:, self.roles.controls].mean(axis=1) < 0.45
+        gain[:, -1] += found.inherited  # without normal samples, what every cell has is put on the trunk
         filters = {
-            "germline": germline,
+            "germline": context.listed | inherited & shown,
+            "maybe_germline": ~context.listed & inherited & ~shown,
             "low_share": (found.artefact > 0.5) & (unmutated > 0.5),
             "one_strand": on_one_strand(block.strands),
         }

@@ -13,7 +13,7 @@ from scarbor_stream.model.doublets import DoubletEvidence
 from scarbor_stream.model.inference import Context, Explainer, Explanation, of_cells
 from scarbor_stream.model.markers import MarkerSet, add_differences, light_weight
 from scarbor_stream.model.noise import Likelihoods, Noise
-from scarbor_stream.model.rates_fit import RateLearner, detection, first_rates, on_tree
+from scarbor_stream.model.rates_fit import RateLearner, detection, first_rates, on_tree, with_trunk
 from scarbor_stream.model.sampling import SiteSample, tree_sites
 from scarbor_stream.model.segments import SegmentFinder
 from scarbor_stream.model.selection import is_plain, plain_by_chance
@@ -49,6 +49,7 @@ class Learner(Protocol):
 class Coverage:
     depths: Ints  # (cells, depths): each cell's histogram
     positions: int  # that any sample covers
+    compared: bool  # whether there are normal samples with reads
     selected: bool  # whether only variant sites were seen
 
 
@@ -117,13 +118,15 @@ class AdaptiveFit:
             sources = self._doublets()[1]
         self._find_segments()
         self._learn(doubting=not choices.tree)
+        if self.coverage.compared:
+            self.rates = with_trunk(self.rates, self.tree, self.roles.controls[self.placed])
 
         tree = choices.tree or self._whole(sources[:, 0])
         support = np.r_[self.tree.support, np.nan][tree.matching(self.tree, self.placed)]
         support[: tree.n_leaves] = support[-1] = np.nan
         support[tree.n_leaves : -1] = np.nan_to_num(support[tree.n_leaves : -1], nan=1 / 3)
         pairs = np.where((self.readable & ~self.placed)[:, None], sources[:, 1:], -1)
-        cells = Cells(self.placed, chances, pairs, self.coverage.depths)
+        cells = Cells(self.placed, chances, pairs, self.coverage.depths, self.coverage.compared)
         drawn = [] if choices.tree else draw_trees(self.tree, self._markers, rng, RIVALS)
         rivals = np.array([rival.children for rival in drawn], np.int32).reshape(len(drawn), self.tree.n_leaves - 1, 2)
         lengths = np.zeros(tree.n_nodes)
@@ -180,7 +183,7 @@ class AdaptiveFit:
             # A mutation of one cell is seen only if it did not drop out, so it says little about dropout.
             shared = np.clip((1 - found.genotypes[0]).sum(axis=1) - 1.5, 0, 1) * (1 - found.recurrent)
             het[:, self.placed] = found.genotypes[1] * shared[:, None]
-            unseen = np.zeros(len(block))
+            unseen: Floats = np.zeros(len(block))
             if self.coverage.selected:
                 # The cell that had the site listed is no fair sample of the noise.
                 ref[np.arange(len(ref)), (likelihoods.genotypes[1] / likelihoods.genotypes[0]).argmax(axis=1)] = 0

@@ -23,6 +23,13 @@ class Roles:
         return self.is_normal & ~self.is_normal.all()
 
     @property
+    def is_normal_sample(self) -> Bools:
+        """(samples,): the bulk samples and the controls."""
+        normal = ~self.is_cell
+        normal[self.is_cell] = self.controls
+        return normal
+
+    @property
     def has_bulk(self) -> bool:
         return not self.is_cell.all()
 

@@ -31,7 +31,9 @@ class Anchors:
         depth, alt = cells.depth, cells.alt_reads
         share = (alt / np.maximum(depth, 1, dtype=np.float32)).sum(axis=1) / np.maximum((depth > 0).sum(axis=1), 1)
         mixed = (8 * np.minimum(alt, depth - alt) > depth).sum(axis=1)
-        chosen = block.take((np.abs(share - 0.5) < 0.15) & (mixed > 1) & (5 * mixed > (depth > 2).sum(axis=1)))
+        chosen = block.take(
+            block.screened & (np.abs(share - 0.5) < 0.15) & (mixed > 1) & (5 * mixed > (depth > 2).sum(axis=1))
+        )
         depth, minor = chosen.depth, np.minimum(chosen.ref_reads, chosen.alt_reads)
         both = 3 + (minor > 0.17 * depth) + (minor > 0.33 * depth).astype(np.uint8)
         states = np.where(minor > 0.03 * depth, both, (depth > 1) + (depth > 5).astype(np.uint8))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scarbor_stream.arrays import Floats, Ints, sum_by
+from scarbor_stream.arrays import Bools, Floats, Ints, sum_by
 from scarbor_stream.genome import split
 from scarbor_stream.model.bins import MAX_DEPTH
 from scarbor_stream.model.inference import Context, Explanation, Rates
@@ -14,6 +14,7 @@ from scarbor_stream.phylo.tree import Tree
 STEPS = 25
 LOSS = 0.05  # the first guess at the share of sites that lose heterozygosity somewhere in the tree
 HAPLOID = 0.03
+TRUNK = 0.1  # of the other branches' weight
 _OTHERS = 5  # explanations beside the branches: heterozygous, homozygous, recurrent, artefact, nothing
 
 
@@ -38,6 +39,19 @@ def on_tree(rates: Rates, tree: Tree) -> Rates:
         gain=gain,
         loss=_loss_shape(tree) * max(rates.loss.sum(), LOSS / 5) / tree.n_nodes,
     )
+
+
+def with_trunk(rates: Rates, tree: Tree, controls: Bools) -> Rates:
+    """Keep some weight on the tumour's trunk. Few or shallow normal samples cannot tell its rate from the germline's.
+
+    Above normal cells, the tree's own trunk is the germline.
+    """
+    gain, tumour = rates.gain.copy(), tree.sum_up(np.array(~controls, int))
+    trunk = int(tumour.argmax())
+    inherited = gain[-1] if controls.any() and trunk != tree.root else 0
+    gain[-1] -= 0.999 * inherited
+    gain[trunk] = max(gain[trunk], TRUNK * (gain.sum() - gain[trunk]))
+    return replace(rates, gain=gain, heterozygous=rates.heterozygous + inherited)
 
 
 def carried_over(rates: Rates, tree: Tree, other: Tree) -> Rates:

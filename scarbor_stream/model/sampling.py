@@ -54,7 +54,7 @@ def sample_sites(
 
     for block in blocks:
         strata = _strata(block, likelihoods(block.of_samples(roles.is_cell)).genotypes, roles)
-        usable = ~on_one_strand(block.strands) & block.alt_reads.any(axis=1)
+        usable = block.screened & ~on_one_strand(block.strands) & block.alt_reads.any(axis=1)
         seen += np.bincount(strata[usable], minlength=len(STRATA))
         wanted = usable & (scramble(block.keys, seed) <= limits[strata])
         for stratum in np.unique(strata[wanted]).tolist():

@@ -94,7 +94,7 @@ class ScarborModel:
         for block in blocks:
             block = block.of_samples(roles.is_cell)
             _, unmutated, genotypes = treeless.posteriors(block)
-            kept = unmutated < parameters.candidate_threshold
+            kept = block.screened & (unmutated < parameters.candidate_threshold)
             differences.add(genotypes[:, kept], block.depth[kept] > 0)
         return cls(parameters, roles, neighbour_joining(jukes_cantor(differences.frequencies())))
 

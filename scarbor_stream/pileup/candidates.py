@@ -89,9 +89,11 @@ class WindowCounts:
         passed = enough & (scores >= min_evidence)
 
         keys, slots, ref, alt = self._choose(slot, allele, np.where(enough, scores, reads - 1e9), passed, known)
+        screened = find((4 * slot + allele)[passed], 4 * slots + alt) >= 0
         chosen = np.zeros(len(self.keys) + 1, bool)
-        chosen[slots] = True
+        chosen[slots[screened]] = True
         elsewhere = ~chosen[found.slot]
+        chosen[slots] = True
         self.totals.add_background(*np.unique((found.sample * BINS + bins)[elsewhere], return_counts=True))
         left, tried = (len(_run_starts(slot[~chosen[slot] & among])) for among in (np.True_, enough))
         alike = int(np.count_nonzero(self.pooled[~chosen[:-1]])) - left
@@ -101,8 +103,8 @@ class WindowCounts:
         for first in range(0, len(keys), size):
             part = slice(first, first + size)
             block = self.block(keys[part], slots[part], ref[part], alt[part])
-            block.known[:] = flags[part]
-            count_depths(block, self.totals.candidate_depths)
+            block.known[:] = flags[part] | ~screened[part] * np.uint8(Known.UNSCREENED)
+            count_depths(block.take(screened[part]), self.totals.candidate_depths)
             yield block
 
     def _choose(

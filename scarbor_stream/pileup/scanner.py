@@ -15,8 +15,9 @@ from scarbor_stream.formats.reference import Reference
 from scarbor_stream.genome import BASES, NO_BASE, split
 from scarbor_stream.pileup._tally import Tally
 from scarbor_stream.pileup.candidates import WindowCounts
+from scarbor_stream.pileup.counts import counts_blocks
 from scarbor_stream.pileup.reader import AlignmentReader
-from scarbor_stream.pileup.streams import StreamContigs, counts_blocks, pileup_blocks
+from scarbor_stream.pileup.streams import StreamContigs, pileup_blocks
 from scarbor_stream.pileup.windows import fill_windows, make_tally
 from scarbor_stream.progress import Advance
 from scarbor_stream.sites import SiteBlock, Totals
@@ -115,6 +116,12 @@ class Scanner:
         if self.reference and len(block):
             names, places = list(self.contigs), list(zip(*(part.tolist() for part in split(block.keys)), strict=True))
             around = np.array([self.reference.codes(names[contig], at - 1, at + 2) for contig, at in places])
+            for contig, at in places:
+                if at >= self.reference.contigs[names[contig]]:
+                    raise InputError(
+                        f"{self.plan.files[0].path} has {names[contig]}:{at + 1}, beyond that contig's end in "
+                        f"{self.reference.given}. Give the reference that it was made with, or none."
+                    )
             block.alleles[:, 2:] = around[:, ::2]
             wrong = np.flatnonzero((around[:, 1] != block.alleles[:, 0]) & (around[:, 1] != NO_BASE))
             if len(wrong) and not self.plan.options["allow_reference_mismatch"]:

@@ -17,6 +17,7 @@ from scarbor_stream.options import MIB
 from scarbor_stream.phylo.tree import Tree
 from scarbor_stream.progress import progress
 from scarbor_stream.sites import SiteBlock, Totals
+from scarbor_stream.workflows.method import roles_of
 
 
 def user_tree(path: Path, plan: Plan) -> Tree:
@@ -58,4 +59,5 @@ def watched_blocks(shards: list[Container], totals: Totals) -> Iterator[SiteBloc
 
 
 def coverage_of(plan: Plan, totals: Totals) -> Coverage:
-    return Coverage(totals.depths[plan.is_cell], totals.counts["sites.covered"], selected=plan.source == "counts")
+    compared = bool((roles_of(plan).is_normal_sample & totals.has_reads()).any())
+    return Coverage(totals.depths[plan.is_cell], totals.counts["sites.covered"], compared, plan.source == "counts")

@@ -9,6 +9,7 @@ from scarbor_stream.report.words import counted, listed
 from scarbor_stream.workflows.method import Fit
 
 FEW_SITES = 10
+FEW_NORMALS = 3
 FEW_READS = 0.05  # of the median cell's depth
 WEAK_SUPPORT = 0.7
 # By group and filter: what it removes, and the option that changes that.
@@ -41,6 +42,7 @@ FILTERS: dict[str, dict[str, tuple[str, str | None]]] = {
         "weak_evidence": ("explained by sequencing errors", "--min-evidence"),
         "not_called": ("that the model takes for noise", "--candidate-threshold"),
         "germline": ("marked as germline", "--germline, or the samples' types"),
+        "maybe_germline": ("probably germline, though no normal read shows it", "more normal samples"),
         "low_share": ("with a low share of the allele in many cells", "--keep-artefacts"),
         "one_strand": ("with the allele on one strand only", "--keep-artefacts"),
         "fdr": ("beyond the false discovery rate", "--fdr"),
@@ -76,6 +78,16 @@ def warnings_of(plan: Plan, fit: Fit, summary: dict[str, Any], cells: dict[str, 
             "No germline evidence: germline variants and clonal mutations cannot be told apart, and both pass. "
             "Add normal cells, a bulk_normal sample or --germline."
         )
+    if doubtful := summary["filters"]["sites"]["maybe_germline"]:
+        warnings.append(
+            f"FILTER maybe_germline is on {counted(doubtful, 'site')}, where the normal samples have too few reads to "
+            "tell a germline variant from a clonal mutation. More normal cells or a deeper bulk sample would decide."
+        )
+    if summary["germline_evidence"] == ["normal cells"] and summary["samples"]["normal"] < FEW_NORMALS:
+        warnings.append(
+            f"With only {counted(summary['samples']['normal'], 'normal cell')}, germline variants that dropped out "
+            "there pass as clonal mutations. More normal cells, a bulk_normal sample or --germline would remove them."
+        )
     tree = fit.model.tree
     if len(names) < 3:
         warnings.append(
@@ -94,8 +106,19 @@ def warnings_of(plan: Plan, fit: Fit, summary: dict[str, Any], cells: dict[str, 
     normal = np.array(cells["type"]) == "normal"
     if "mutations" in cells and normal.any() and not normal.all():
         mutations = np.array(cells["mutations"])
-        if len(odd := names[normal & (mutations > max(np.median(mutations[~normal]) / 2, 5))]):
+        if len(odd := names[normal & (mutations > max(0.75 * np.median(mutations[~normal]), 5))]):
             warnings.append(f"Listed as normal, but with as many mutations as tumour cells: {listed(odd.tolist())}.")
+    return warnings
+
+
+def bulk_warnings(plan: Plan, fit: Fit, variants: int, lacking: int) -> list[str]:
+    """The bulk samples clearly have `variants` sites, and no cell has `lacking` of them."""
+    empty = [plan.samples[i].name for i in np.flatnonzero(~plan.is_cell & ~fit.totals.has_reads())]
+    warnings = [f"Almost no reads in the bulk sample {name}, so it says nothing about the germline." for name in empty]
+    if lacking >= 10 and 3 * lacking > variants:
+        warnings.append(
+            f"The cells lack {lacking:,} of the bulk sample's {variants:,} variants. Check that both are of one person."
+        )
     return warnings
 
 

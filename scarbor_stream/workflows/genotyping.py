@@ -13,6 +13,7 @@ from scarbor_stream.formats.records import Decisions
 from scarbor_stream.genome import POSITION_MASK
 from scarbor_stream.options import MIB
 from scarbor_stream.progress import Advance
+from scarbor_stream.sites import SiteBlock, Totals
 from scarbor_stream.workflows.method import Fit, Method
 from scarbor_stream.workflows.workers import one_thread
 
@@ -22,17 +23,26 @@ FATES = ("not_called", *vcf.FILTERS, "pass", "recurrent", "reported")
 NO_EVIDENCE = "none; germline variants and clonal mutations cannot be told apart, and both pass"
 
 
-def germline_evidence(plan: Plan) -> list[str]:
-    kinds = {sample.type for sample in plan.samples}
+def germline_evidence(plan: Plan, totals: Totals) -> list[str]:
+    has_reads = totals.has_reads()
+    kinds = {sample.type for i, sample in enumerate(plan.samples) if has_reads[i] or sample.type == "tumor"}
     found = {"bulk normal": "bulk_normal" in kinds, "normal cells": {"normal", "tumor"} <= kinds}
     return [name for name, there in (found | {"germline VCF": plan.options["germline"]}).items() if there]
 
 
 def write_part(method: Method, plan: Plan, fit: Fit, shard: Container, out: Path, advance: Advance) -> None:
     columns, contigs = method.columns(plan, fit.model), list(fit.contigs)
-    evidence = fit.model.describe().get("germline_evidence") or ", ".join(germline_evidence(plan)) or NO_EVIDENCE
+    evidence = (
+        fit.model.describe().get("germline_evidence") or ", ".join(germline_evidence(plan, fit.totals)) or NO_EVIDENCE
+    )
     notes = {"scarbor_workflow": plan.workflow, "germline_evidence": evidence}
-    sums = {"fates": len(FATES), "mutations": len(columns), "branches": fit.model.tree.n_nodes, "spectrum": 5**4}
+    sums = {
+        "fates": len(FATES),
+        "mutations": len(columns),
+        "branches": fit.model.tree.n_nodes,
+        "spectrum": 5**4,
+        "bulk": 2,
+    }
     totals: dict[str, Ints] = {name: np.zeros(size, np.int64) for name, size in sums.items()}
     text = out.with_name(f".{out.name}.vcf.partial")
     with write_container(out, "part") as writer, one_thread():
@@ -50,6 +60,7 @@ def write_part(method: Method, plan: Plan, fit: Fit, shard: Container, out: Path
                     decided = Decisions(block, calls, fit.rules)
                     records.write(decided.records(contigs, bulk))
                     _count(decided, totals)
+                    totals["bulk"] += _bulk_variants(block, bulk) if bulk else 0
                     rows = decided.passed | decided.forced
                     table = {
                         "keys": block.keys[rows],
@@ -66,6 +77,13 @@ def write_part(method: Method, plan: Plan, fit: Fit, shard: Container, out: Path
         finally:
             text.unlink(missing_ok=True)
         writer.add("totals", totals)
+
+
+def _bulk_variants(block: SiteBlock, bulk: SiteBlock) -> Ints:
+    """How many sites the bulk samples clearly have and the cells cover, and at how many the cells lack the allele."""
+    alt, reads = bulk.alt_reads.sum(axis=1), block.depth.sum(axis=1)
+    clear = (alt >= 4) & (4 * alt >= bulk.depth.sum(axis=1)) & (reads >= 20)
+    return np.array([clear.sum(), (clear & (50 * block.alt_reads.sum(axis=1) < reads)).sum()])
 
 
 def _count(decided: Decisions, totals: dict[str, Ints]) -> None:

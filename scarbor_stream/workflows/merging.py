@@ -19,7 +19,7 @@ from scarbor_stream.formats.plan import Plan
 from scarbor_stream.formats.shards import open_pieces
 from scarbor_stream.formats.text import write_table
 from scarbor_stream.genome import BASES, split
-from scarbor_stream.workflows.findings import explain_filters, warnings_of
+from scarbor_stream.workflows.findings import bulk_warnings, explain_filters, warnings_of
 from scarbor_stream.workflows.genotyping import FATES, FIXED_POINT, germline_evidence
 from scarbor_stream.workflows.method import Fit, Method
 
@@ -53,7 +53,7 @@ def merge(method: Method, plan: Plan, fit: Fit, part_paths: Sequence[Path], fold
         "input": plan.source,
         "samples": dict(Counter(sample.type for sample in plan.samples)),
         "labels": list(dict.fromkeys(label for cell in plan.cells for label in cell.labels)),
-        "germline_evidence": germline_evidence(plan),
+        "germline_evidence": germline_evidence(plan, fit.totals),
         "records": fates["reported"],
         "pass": fates["pass"],
         "recurrent": fates["recurrent"],
@@ -63,7 +63,7 @@ def merge(method: Method, plan: Plan, fit: Fit, part_paths: Sequence[Path], fold
         "filters": {group: counts for group, counts in filters.items() if counts},
     }
     summary["filter_notes"] = explain_filters(summary["filters"])
-    summary["warnings"] = warnings_of(plan, fit, summary, cells)
+    summary["warnings"] = warnings_of(plan, fit, summary, cells) + bulk_warnings(plan, fit, *sums["bulk"].tolist())
     method.finish(plan, fit, folder, summary)
     return summary
 

@@ -106,7 +106,7 @@ class Outputs:
             earlier = [path.name for path in self.folder.iterdir() if path.name in listed and path.is_file()]
         replaced = {self.folder.resolve() / name for name in (*earlier, *names)}
         for path in self._inputs:
-            if path.resolve() in replaced:
+            if Path(os.path.realpath(path)) in replaced:
                 raise InputError(f"{path} would be replaced by this run's results. Give another folder to --out.")
         return earlier
 

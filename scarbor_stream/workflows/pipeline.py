@@ -37,8 +37,9 @@ def run_pipeline(method: Method, inputs: Inputs, out: Path, options: Any) -> Res
         check_memory(method, plan, options)
         method.check_options(plan, options)
 
-    kept = [path for path in (inputs.counts, inputs.names, options.germline, options.sites) if path]
-    with output_folder(out, kept) as outputs:
+    given = [*vars(inputs).values(), *vars(options).values(), options.regions and Path(options.regions)]
+    with output_folder(out, [path for path in given if isinstance(path, Path)]) as outputs:
+        outputs.check_inputs(("calls.vcf.gz", "tree.nwk", "genotypes.tsv", "cells.tsv"))
         plan_path, scratch = outputs.work / "plan", outputs.work / "scratch"
         shutil.rmtree(scratch, ignore_errors=True)
         scratch.mkdir()

@@ -1,5 +1,6 @@
 """The step `plan`: check all inputs, report all their faults together, and cut the work into shards."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
@@ -18,7 +19,9 @@ from scarbor_stream.formats.regions import contig_mismatch, read_regions
 from scarbor_stream.formats.sheets import check_samples, read_barcodes, read_names, read_sheet, samples_from_paths
 from scarbor_stream.formats.text import shown
 from scarbor_stream.formats.variants import VariantFile
+from scarbor_stream.formats.vcf import check_contig_name
 from scarbor_stream.genome import POSITION_MASK, key
+from scarbor_stream.options import flag
 from scarbor_stream.pileup.barcodes import pooled_cells
 from scarbor_stream.pileup.sharding import cut, stretches
 from scarbor_stream.progress import progress
@@ -26,6 +29,8 @@ from scarbor_stream.samples import Sample
 from scarbor_stream.sites import Known
 from scarbor_stream.workflows.method import Method
 from scarbor_stream.workflows.options import Inputs, ScanOptions
+
+log = logging.getLogger(__name__)
 
 MEASURED_FILES = 32
 _Regions = dict[str, list[tuple[int, int]]] | None
@@ -135,6 +140,9 @@ def _plan_alignments(
                 if known and not regions and (stray := next((name for name in with_reads if name not in known), None)):
                     message = contig_mismatch(stray, str(sample.path), known, str(inputs.reference))
                     raise InputError(f"{message} To leave its reads out, give --regions.")
+                for name in set(with_reads) - used:
+                    if not regions or name in regions:
+                        check_contig_name(name, sample.path)
                 used.update(with_reads)
                 layout, size = layouts[header.contigs], sample.path.stat().st_size
                 file = str(sample.path.absolute()), fingerprint(sample.path), str(index_path.absolute())
@@ -201,6 +209,10 @@ def _plan_stream(
                 f"{inputs.names} has {shown(moved[0])} at another place than {source} has. "
                 "List the names in the order of the VCF's columns."
             )
+    unused = ["keep_reads", "min_mapping_quality", "min_base_quality", "min_evidence"]
+    for name in ["shards", *unused[: 2 - text.with_mapping_quality if text else None]]:
+        if plan.options[name] != getattr(ScanOptions, name):
+            log.warning("%s has no effect on %s, which lacks what it needs.", flag(name), source)
     plan.samples = named or [Sample(name) for name in found]
     check_samples(plan.samples, str(source))
     once = text is not None and text.size is None
