@@ -9,6 +9,7 @@ import numpy as np
 from scarbor_stream.arrays import Array, Bools, Floats, Ints
 from scarbor_stream.model.artefacts import on_one_strand
 from scarbor_stream.model.calls import Roles, SiteCalls, prefixed, tree_arrays, tree_from, unprefixed
+from scarbor_stream.model.germline import is_shown
 from scarbor_stream.model.inference import (
     Context,
     Explainer,
@@ -101,7 +102,7 @@ class AdaptiveModel:
     def call(self, block: SiteBlock) -> SiteCalls:
         likelihoods = self.noise.likelihoods(block.of_samples(self.roles.is_cell))
         context, placed = Context.of(block, self.roles), self.cells.placed
-        shown = block.alt_reads[:, self.roles.is_normal_sample].any(axis=1)
+        shown = is_shown(block.of_samples(self.roles.is_normal_sample))
         if self.cells.compared:
             context.bulk[1:3] *= np.where(shown | context.listed, 1, UNSHOWN)
         found = self._averaged(of_cells(likelihoods, placed), context)

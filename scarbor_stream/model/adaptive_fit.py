@@ -187,7 +187,9 @@ class AdaptiveFit:
             if self.coverage.selected:
                 # The cell that had the site listed is no fair sample of the noise.
                 ref[np.arange(len(ref)), (likelihoods.genotypes[1] / likelihoods.genotypes[0]).argmax(axis=1)] = 0
-                unseen = is_plain(block.depth, block.alt_reads)[:, self.roles.is_cell].any(axis=1) / by_chance
+                unseen = np.where(
+                    is_plain(block.depth, block.alt_reads)[:, self.roles.is_cell].any(axis=1), 1 / by_chance, 0
+                )
             rates.observe(found, self.contexts[chunk], weights, unseen)
             self.learner.observe(chunk, ref, het)
         self.rates = rates.update(self.detected[self.placed], smooth, trust)

@@ -30,6 +30,13 @@ def is_listed(block: SiteBlock) -> Bools:
     return listed
 
 
+def is_shown(normals: SiteBlock) -> Bools:
+    """Whether some sample has the allele in more than a stray read."""
+    alt = normals.alt_reads
+    shown: Bools = ((alt > 2) | (10 * alt > normals.depth)).sum(axis=1) > 0
+    return shown
+
+
 def seen_in_controls(block: SiteBlock, likelihoods: Floats, roles: Roles) -> Bools:
     """Whether the allele is listed as germline, or normal samples make that ten times likelier than its absence.
 
