@@ -38,8 +38,14 @@ cdef class Observations(Sink):
     def found(self):
         return np.asarray(self.store).view(OBSERVATION)[: self.count]
 
+    cdef int grow(self) except -1 with gil:
+        if self.count > self.limit:
+            raise WindowFull
+        self.store = np.pad(self.found.view(np.uint8), (0, self.count // 2 * sizeof(Observation))).view(OBSERVATION)
+        return 0
+
     cdef int add(self, const Read *read) except -1 nogil:
-        cdef Py_ssize_t site = 0, high = self.keys.shape[0], middle, more
+        cdef Py_ssize_t site = 0, high = self.keys.shape[0], middle
         cdef Aligned aligned = before_first(read)
         cdef uint64_t fragment = 0
         cdef int offset, code, quality, base
@@ -53,11 +59,7 @@ cdef class Observations(Sink):
                     code, quality = base_at(read, offset), read.qualities[offset]
                     if self.min_quality <= quality < MATE_DROPPED and not code & (code - 1):
                         if self.count == self.store.shape[0]:
-                            with gil:
-                                if self.count > self.limit:
-                                    raise WindowFull
-                                more = self.count // 2 * sizeof(Observation)
-                                self.store = np.pad(self.found.view(np.uint8), (0, more)).view(OBSERVATION)
+                            self.grow()
                         if not fragment:
                             fragment = hash_bytes(read.name, read.name_length) + read.cell
                         base = (code >> 1) - (code >> 3) if code else self.ref[site]

@@ -15,3 +15,4 @@ cdef class Barcodes:
     cdef int cell_of(self, const uint8_t *tags, const uint8_t *end) except -9 nogil
     cdef Py_ssize_t slot(self, uint64_t hashed) noexcept nogil
     cdef int insert(self, bytes value) except -9
+    cdef int insert_text(self, const uint8_t *value, Py_ssize_t length) except -9 with gil

@@ -66,6 +66,9 @@ cdef class Barcodes:
         self.values.append(value)
         return self.cells[at]
 
+    cdef int insert_text(self, const uint8_t *value, Py_ssize_t length) except -9 with gil:
+        return self.insert(value[:length])
+
     cdef int cell_of(self, const uint8_t *tags, const uint8_t *end) except -9 nogil:
         """-1 for a value that is not listed, and -2 without the tag."""
         cdef const uint8_t *value = find_tag(tags, end, self.letters)
@@ -75,6 +78,5 @@ cdef class Barcodes:
         cdef Py_ssize_t length = <const uint8_t *> memchr(value, 0, end - value) - value
         cdef int cell = self.cells[self.slot(hash_bytes(value, length))]
         if cell < 0 and self.growing:
-            with gil:
-                return self.insert(value[:length])
+            return self.insert_text(value, length)
         return cell

@@ -38,4 +38,5 @@ cdef class Tally(Sink):
     cdef object fetch
 
     cdef Py_ssize_t page_of(self, int64_t page_key) except -2 nogil
+    cdef Py_ssize_t new_page(self, int64_t page_key, Py_ssize_t at) except -2 with gil
     cdef int reserve_events(self, Py_ssize_t count) except -1 nogil

@@ -48,13 +48,16 @@ cdef class Tally(Sink):
             if self.page_keys[self.page_table[at]] == page_key:
                 return self.page_table[at]
             at = (at + 1) & mask
-        with gil:
-            codes = self.fetch(page_key)
-            if codes is None:
-                return OUTSIDE
-            if self.pages == self.capacity:
-                raise WindowFull
-            np.asarray(self.reference_store)[self.pages * PAGE : (self.pages + 1) * PAGE] = codes
+        return self.new_page(page_key, at)
+
+    # A function that has any Python value takes the GIL on every return, so those values stay in functions apart.
+    cdef Py_ssize_t new_page(self, int64_t page_key, Py_ssize_t at) except -2 with gil:
+        codes = self.fetch(page_key)
+        if codes is None:
+            return OUTSIDE
+        if self.pages == self.capacity:
+            raise WindowFull
+        np.asarray(self.reference_store)[self.pages * PAGE : (self.pages + 1) * PAGE] = codes
         self.page_table[at], self.page_keys[self.pages] = self.pages, page_key
         self.pages += 1
         return self.pages - 1

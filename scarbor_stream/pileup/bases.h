@@ -14,6 +14,8 @@ typedef int8_t i8x32 __attribute__((vector_size(32)));
 typedef uint16_t u16x16 __attribute__((vector_size(32)));
 typedef uint64_t u64x4 __attribute__((vector_size(32)));
 
+typedef uint32_t half_t __attribute__((may_alias));
+
 typedef struct {
     const uint8_t *sequence, *qualities; /* the whole read; two bases to a byte */
     const uint8_t *reference;            /* from the stretch's start: BAM's base codes, 0 outside the window */
@@ -76,7 +78,7 @@ DISPATCHED(void, join_stretch,
 INLINE int add_stretch_body(Stretch *s) {
     const uint8_t minimum = s->min_quality;
     const ptrdiff_t length = s->length, offset = s->offset;
-    uint64_t *restrict counts = s->counts;
+    half_t *restrict counts = (half_t *)s->counts; /* the depth, then the qualities */
     uint32_t *restrict forward = s->forward;
     u8x32 low = {0}, dropped = {0};
     int found = 0;
@@ -106,10 +108,11 @@ INLINE int add_stretch_body(Stretch *s) {
                 }
             }
         }
-        uint8_t ones[32], kept[32];
+        uint8_t ones[32], pairs[64];
         *(u8x32 *)ones = good & 1;
-        *(u8x32 *)kept = good & quality;
-        for (ptrdiff_t i = 0; i < 32; i++) counts[at + i] += ones[i] | (uint64_t)kept[i] << 32;
+        const u8x32 kept = good & quality;
+        for (ptrdiff_t i = 0; i < 32; i++) pairs[2 * i] = ones[i], pairs[2 * i + 1] = kept[i];
+        for (ptrdiff_t i = 0; i < 64; i++) counts[2 * at + i] += pairs[i];
         if (forward)
             for (ptrdiff_t i = 0; i < 32; i++) forward[at + i] += ones[i];
     }
