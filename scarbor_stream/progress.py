@@ -1,6 +1,7 @@
 """Progress of long work: a bar on a terminal, and occasional lines in a log."""
 
 import logging
+import math
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -42,7 +43,7 @@ class _Lines:
     def advance(self, amount: float) -> None:
         self.done += amount
         elapsed = time.monotonic() - self.start
-        if elapsed < self.due or not self.done:
+        if elapsed < self.due or not 0 < self.done < (self.total or math.inf):
             return
         self.due = elapsed + min(max(elapsed, FIRST_LINE_SECONDS), LAST_LINE_SECONDS)
         if self.total:

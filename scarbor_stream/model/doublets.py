@@ -9,7 +9,7 @@ from scarbor_stream.phylo.doublets import attach, lineages, without_cell
 from scarbor_stream.phylo.placement import Origin
 from scarbor_stream.phylo.tree import Tree
 
-PRIOR = 0.03
+PRIOR, PRIOR_CELLS = 0.03, 50  # the usual share of doublets, and how many cells that counts for
 MAX_SITES = 2500
 ALL_TESTED = 64  # with more cells than this, a quick score picks those worth the test
 NEAR = 128  # the places that are tried for one cell
@@ -58,7 +58,11 @@ class DoubletEvidence:
                     own = lineages(self.tree, without_cell(self.tree, gain, elsewhere, leaf[cell], full[cell]))
                 found = attach(own, nodes, full[cell], half[cell])
                 odds[cell], sources[cell] = found.log_odds, (found.node, *found.pair)
-        return 1 / (1 + (1 - PRIOR) / PRIOR * np.exp(np.minimum(-odds, 50))), sources
+        rate = PRIOR
+        for _ in range(10):  # the share of doublets is fitted too
+            chances = 1 / (1 + (1 - rate) / rate * np.exp(np.minimum(-odds, 50)))
+            rate = (chances.sum() + PRIOR * PRIOR_CELLS) / (len(odds) + PRIOR_CELLS)
+        return chances, sources
 
     def _suspects(self, carried: Floats, full: Floats, half: Floats, odds: Floats) -> list[tuple[int, Ints]]:
         """The cells to test, each with the places to try. The quick score of the others goes into `odds`."""

@@ -45,7 +45,7 @@ def write_fit(
     names = {entry.name.rstrip("_") for entry in fields(method.fit_options)}
     given = {name: value for name, value in options.as_json().items() if name in names} | {"seed": seed}
     with one_thread():
-        model = method.fit(plan, shards, totals, options, seed, resources.memory_bytes)
+        model = method.fit(plan, shards, totals, options, seed, resources)
         rules = Rules(given.get("candidate_threshold", 0.5), 1.0, bool(given.get("keep_artefacts")))
         if given.get("fdr") is not None:
             rules = replace(rules, doubt=_most_doubt(method, plan, model, shards, rules, given["fdr"]))
