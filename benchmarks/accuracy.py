@@ -10,7 +10,7 @@ from statistics import mean
 
 import cyvcf2
 import numpy as np
-from common import COMMAND, arguments, make_cells, measure, print_table, run, score
+from common import arguments, make_cells, print_table, run, score
 
 from scarbor_stream import CallOptions, Inputs, call
 from scarbor_stream.simulation.evaluate import evaluate
@@ -70,10 +70,14 @@ def own_simulations(work: Path, sets: int) -> Iterator[list[object]]:
         yield [name, seed + 1, *(" / ".join(f"{mean(s[f] for s in runs[m]):.3f}" for f in figures) for m in MODELS)]
 
 
-def hidden_entries(counts: Path, work: Path, seeds: list[int]) -> Iterator[list[object]]:
-    """Hide a tenth of the tumour cells' entries with 10 reads or more. Reads show a carrier from 2 and 10% on."""
+def hidden_entries(counts: Path, work: Path, outgroup: bool) -> Iterator[list[object]]:
+    """Hide each tenth of the tumour cells' entries with 10 reads or more in turn, for three ways to deal them.
+
+    Reads show an allele from 2 reads and 10% on. The last column, `Healthy`, is a made-up outgroup.
+    """
     vcf = cyvcf2.VCF(str(counts))
-    cells = [name for name in vcf.samples if name != "Healthy"]
+    cells = [name for name in vcf.samples if outgroup or name != "Healthy"]
+    tumour = np.array(cells) != "Healthy"
     records = [r for r in vcf if len(r.ALT) == 1]
     depths = np.array([np.maximum(r.format("AD")[: len(cells), :2], 0) for r in records])
     total = depths.sum(axis=2)
@@ -81,20 +85,19 @@ def hidden_entries(counts: Path, work: Path, seeds: list[int]) -> Iterator[list[
     shown = np.where(carrier, 1 + (depths[..., 0] < np.maximum(2, 0.1 * total)), 0)
     right: Counter[tuple[str, str]] = Counter()
     tried = 0
-    for seed in seeds:
-        hidden = (total >= WELL_COVERED) & (np.random.default_rng(seed).random(total.shape) < 0.1)
+    for seed, fold in np.ndindex(3, 10):
+        hidden = tumour & (total >= WELL_COVERED) & (np.random.default_rng(seed).integers(10, size=total.shape) == fold)
         lines = ["##fileformat=VCFv4.2", '##FORMAT=<ID=AD,Number=R,Type=Integer,Description="Depths">']
         lines.append("\t".join(["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT", *cells]))
         for r, row in zip(records, depths * ~hidden[..., None], strict=True):
             fixed = f"{r.CHROM}\t{r.POS}\t.\t{r.REF}\t{r.ALT[0]}\t.\t.\t.\tAD\t"
             lines.append(fixed + "\t".join(f"{ref},{alt}" for ref, alt in row))
         (work / "hidden.vcf").write_text("\n".join(lines) + "\n")
-        seen = (total >= 5) & ~hidden
+        seen = tumour & (total >= 5) & ~hidden
         commonest = np.array([((shown == genotype) & seen).sum(axis=1) for genotype in range(3)]).argmax(axis=0)
         guesses = {"the site's commonest genotype": np.broadcast_to(commonest[:, None], total.shape)}
         for model in MODELS:
-            options = ["--model", model, "--no-report", "--quiet"]
-            measure(COMMAND, "call", "--counts", work / "hidden.vcf", "-o", work / "out", *options)
+            call(Inputs(counts=work / "hidden.vcf"), work / "out", CallOptions(model=model, no_report=True))
             found = {
                 (r.CHROM, r.POS): r.gt_types.copy() for r in cyvcf2.VCF(str(work / "out/calls.vcf.gz"), gts012=True)
             }
@@ -103,7 +106,9 @@ def hidden_entries(counts: Path, work: Path, seeds: list[int]) -> Iterator[list[
         for name, guess in guesses.items():
             right[name, "carrier"] += (((guess > 0) == carrier) & (guess < 3))[hidden].sum()
             right[name, "genotype"] += (guess == shown)[hidden].sum()
-    return ([name, tried, right[name, "carrier"] / tried, right[name, "genotype"] / tried] for name in guesses)
+    for name in guesses:
+        shares = (f"{right[name, what] / tried:.4f}" for what in ("carrier", "genotype"))
+        yield ["as published" if outgroup else "left out", name, tried, *shares]
 
 
 def main() -> None:
@@ -125,8 +130,8 @@ def main() -> None:
     if "own" in args.only:
         print_table(["setting", "sets", *MODELS], own_simulations(args.work, args.sets))
     if "hidden" in args.only and args.crc24:
-        header = ["imputed by", "entries", "carrier or not", "exact genotype"]
-        print_table(header, hidden_entries(args.crc24, args.work, list(range(10))))
+        header = ["`Healthy`", "imputed by", "entries", "carrier or not", "exact genotype"]
+        print_table(header, (row for kept in (True, False) for row in hidden_entries(args.crc24, args.work, kept)))
 
 
 if __name__ == "__main__":
