@@ -17,7 +17,6 @@ from scarbor_stream.model.rates_fit import RateLearner, detection, first_rates, 
 from scarbor_stream.model.sampling import SiteSample, tree_sites
 from scarbor_stream.model.segments import SegmentFinder
 from scarbor_stream.model.selection import is_plain, plain_by_chance
-from scarbor_stream.parallel import in_order
 from scarbor_stream.phylo.distances import Differences
 from scarbor_stream.phylo.joining import neighbour_joining
 from scarbor_stream.phylo.placement import Origin
@@ -65,10 +64,8 @@ class Choices:
 
 class AdaptiveFit:
     def __init__(
-        self, sample: SiteSample, learner: Learner, coverage: Coverage, roles: Roles, advance: Advance, threads: int = 1
+        self, sample: SiteSample, learner: Learner, coverage: Coverage, roles: Roles, advance: Advance
     ) -> None:
-        """With several `threads`, the learner's `likelihoods` is called from them."""
-        self.threads = threads
         self.sample, self.learner, self.coverage, self.roles, self.advance = sample, learner, coverage, roles, advance
         self.contexts = [Context.of(chunk, roles) for chunk in sample.chunks]
         # Of selected sites, a tenth are taken for noise at first.
@@ -167,12 +164,9 @@ class AdaptiveFit:
 
     def _explained(self) -> Iterator[tuple[int, Likelihoods, Explanation]]:
         explain = Explainer(self.tree, self.rates)
-
-        def work(chunk: int) -> tuple[int, Likelihoods, Explanation]:
+        for chunk, context in enumerate(self.contexts):
             likelihoods = self.learner.likelihoods(chunk)
-            return chunk, likelihoods, explain(of_cells(likelihoods, self.placed), self.contexts[chunk])
-
-        return in_order(work, len(self.contexts), self.threads)
+            yield chunk, likelihoods, explain(of_cells(likelihoods, self.placed), context)
 
     def _learn(self, smooth: bool = False, doubting: bool = False) -> None:
         """One pass. A branch that the search made to fit noise has little support; `doubting` weighs it down."""

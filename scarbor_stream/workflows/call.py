@@ -20,11 +20,10 @@ from scarbor_stream.model.neighbours import Anchors, edge_arrays, edges_around, 
 from scarbor_stream.model.noise_fit import NoiseLearner, first_noise
 from scarbor_stream.model.sampling import sample_sites
 from scarbor_stream.model.scarborsnv import Parameters, ScarborModel
-from scarbor_stream.options import Resources, flag
+from scarbor_stream.options import flag
 from scarbor_stream.progress import progress
 from scarbor_stream.sites import SiteBlock, Totals
 from scarbor_stream.workflows.cell_trees import coverage_of, fit_memory, user_tree, watched_blocks
-from scarbor_stream.workflows.genotyping import GENOTYPE_MEMORY
 from scarbor_stream.workflows.method import Method, roles_of
 from scarbor_stream.workflows.options import CallOptions, Inputs, ModelOptions
 from scarbor_stream.workflows.outputs import Result
@@ -49,13 +48,7 @@ class Call(Method):
         return fit_memory(len(plan.samples))
 
     def fit(
-        self,
-        plan: Plan,
-        shards: list[Container],
-        totals: Totals,
-        options: ModelOptions,
-        seed: int,
-        resources: Resources,
+        self, plan: Plan, shards: list[Container], totals: Totals, options: ModelOptions, seed: int, memory: int
     ) -> Model:
         roles, blocks, use_tree = roles_of(plan), watched_blocks(shards, totals), not options.omit_phylo_inference
         tree = user_tree(options.tree, plan) if options.tree else None
@@ -76,9 +69,7 @@ class Call(Method):
         )
         with progress("Fitting", PASSES) as advance:
             learner = NoiseLearner(noise, (chunk.of_samples(roles.is_cell) for chunk in sample.chunks), totals, cells)
-            spare = resources.memory_bytes - self.fit_memory(plan)
-            threads = min(resources.threads, 1 + spare // GENOTYPE_MEMORY)
-            fit = AdaptiveFit(sample, learner, coverage_of(plan, totals), roles, advance, threads)
+            fit = AdaptiveFit(sample, learner, coverage_of(plan, totals), roles, advance)
             model = fit.run(Choices(seed, tree, doublets=not options.no_doublets, use_tree=use_tree))
         return replace(model, extra=edge_arrays(edges))
 

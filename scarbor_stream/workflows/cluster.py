@@ -14,7 +14,7 @@ from scarbor_stream.formats.text import write_table
 from scarbor_stream.model.calls import Model, SiteCalls
 from scarbor_stream.model.clone_calls import CloneModel
 from scarbor_stream.model.clone_reads import ENTRY_BYTES, MOST_ENTRIES, SITE_ENTRIES
-from scarbor_stream.options import MIB, Resources
+from scarbor_stream.options import MIB
 from scarbor_stream.pileup.cluster_scan import BATCH_MEMORY, Batch, scan_batches
 from scarbor_stream.pileup.scanner import Scanner
 from scarbor_stream.pileup.windows import least_memory
@@ -76,21 +76,13 @@ class Cluster(Method):
         return iter(())
 
     def fit(
-        self,
-        plan: Plan,
-        shards: list[Container],
-        totals: Totals,
-        options: ClusterFitOptions,
-        seed: int,
-        resources: Resources,
+        self, plan: Plan, shards: list[Container], totals: Totals, options: ClusterFitOptions, seed: int, memory: int
     ) -> Model:
         from scarbor_stream.model import clone_fit, clone_search
 
         counts, is_cell = totals.counts, plan.is_cell
         candidates, positions = counts["sites.candidates"], counts["sites.covered"]
-        if resources.memory_bytes < (
-            needed := _fit_memory(plan, counts["notes.candidate_reads"] + SITE_ENTRIES * candidates)
-        ):
+        if memory < (needed := _fit_memory(plan, counts["notes.candidate_reads"] + SITE_ENTRIES * candidates)):
             raise UsageError(
                 f"--memory is too little to cluster {counted(candidates, 'candidate site')}. "
                 f"Give at least --memory {-(-needed // MIB)}M."

@@ -22,7 +22,7 @@ from scarbor_stream.model.phased import PhasedLearner
 from scarbor_stream.model.sampling import STRATA, sample_sites, tree_sites
 from scarbor_stream.model.urn import SitePairs, UrnRates
 from scarbor_stream.model.urn_fit import cell_distances, fit_rates, sample_pairs
-from scarbor_stream.options import MIB, Resources
+from scarbor_stream.options import MIB
 from scarbor_stream.pileup.phasing import PHASING_MEMORY, Phaser
 from scarbor_stream.pileup.scanner import Scanner
 from scarbor_stream.progress import Advance, progress
@@ -93,13 +93,7 @@ class Lineage(Method):
             yield phased
 
     def fit(
-        self,
-        plan: Plan,
-        shards: list[Container],
-        totals: Totals,
-        options: LineageFitOptions,
-        seed: int,
-        resources: Resources,
+        self, plan: Plan, shards: list[Container], totals: Totals, options: LineageFitOptions, seed: int, memory: int
     ) -> Model:
         roles, tree = roles_of(plan), user_tree(options.tree, plan) if options.tree else None
         urn, distances = _fit_urn(shards, totals, len(plan.cells), seed)

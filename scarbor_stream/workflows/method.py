@@ -17,7 +17,7 @@ from scarbor_stream.formats.records import Rules
 from scarbor_stream.formats.shards import read_blocks
 from scarbor_stream.formats.vcf import Definition
 from scarbor_stream.model.calls import Model, Roles, SiteCalls
-from scarbor_stream.options import Options, Resources
+from scarbor_stream.options import Options
 from scarbor_stream.pileup.scanner import Scanner
 from scarbor_stream.pileup.windows import least_memory
 from scarbor_stream.progress import Advance
@@ -73,10 +73,8 @@ class Method(ABC):
         return scanner.blocks(shard, totals, advance)
 
     @abstractmethod
-    def fit(
-        self, plan: Plan, shards: list[Container], totals: Totals, options: Any, seed: int, resources: Resources
-    ) -> Model:
-        """`options` are `fit_options`. The result must not depend on `resources`."""
+    def fit(self, plan: Plan, shards: list[Container], totals: Totals, options: Any, seed: int, memory: int) -> Model:
+        """`options` are `fit_options`. The result must not depend on `memory`."""
 
     @abstractmethod
     def load(self, plan: Plan, arrays: dict[str, Array], options: dict[str, Any]) -> Model:
