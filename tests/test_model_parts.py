@@ -14,6 +14,7 @@ from scarbor_stream.model.inference import as_carrier, carrier_shares, unrelated
 from scarbor_stream.model.noise_fit import first_noise
 from scarbor_stream.model.segments import SWITCH, _likeliest_path
 from scarbor_stream.phylo import search
+from scarbor_stream.phylo.doublets import lineages, lineages_without
 from scarbor_stream.phylo.tree import Tree
 from scarbor_stream.sites import SiteBlock, Totals
 from tests.trees import clades, random_tree
@@ -170,3 +171,18 @@ def test_drawn_trees_differ_only_where_the_data_are_silent():
     )
     assert all((true.matching(tree, np.ones(10, bool))[10:14] >= 0).all() for tree in drawn)
     assert len({tree.children.tobytes() for tree in drawn}) > 4
+
+
+def test_taking_a_cell_out_equals_leaving_it_out():
+    rng = np.random.default_rng(6)
+    tree, nodes = random_tree(9, rng), np.array([16, 3, 11, 0, 12])
+    ratios = 10 ** rng.uniform(-2, 5, (9, 20))
+
+    def posteriors(ratios):
+        joint = 1e-3 * np.exp(tree.sum_up(np.log(ratios)))
+        return joint / (1 + joint.sum(axis=0)), 1 / (1 + joint.sum(axis=0))
+
+    gain, none = posteriors(ratios)
+    gain, without = gain.astype(np.float32), np.where(np.arange(9)[:, None] == 3, 1, ratios)
+    got = lineages_without(tree, gain, gain.sum(axis=0, dtype=float) + none, 3, ratios[3].astype(np.float32), nodes)
+    assert got == pytest.approx(lineages(tree, posteriors(without)[0])[nodes], abs=1e-5)

@@ -5,7 +5,7 @@ import numpy as np
 from scarbor_stream.arrays import Bools, Floats, Ints
 from scarbor_stream.model.inference import Context, Explainer, of_cells
 from scarbor_stream.model.noise import Likelihoods
-from scarbor_stream.phylo.doublets import attach, lineages, without_cell
+from scarbor_stream.phylo.doublets import attach, lineages, lineages_without
 from scarbor_stream.phylo.placement import Origin
 from scarbor_stream.phylo.tree import Tree
 
@@ -50,12 +50,12 @@ class DoubletEvidence:
             gain, others, full, half = (np.concatenate(part).T.copy() for part in zip(*self._parts, strict=True))
             self._parts.clear()
             carried = lineages(self.tree, gain)
-            leaf = np.cumsum(self.placed) - 1
+            leaf, on_tree = (np.cumsum(self.placed) - 1).tolist(), gain.sum(axis=0, dtype=float)
             for cell, nodes in self._suspects(carried, full, half, odds):
-                own = carried
+                own = carried[nodes]
                 if self.placed[cell]:
                     elsewhere = others[0] + others[1] / (1 + RECURRING * (full[cell] - 1))
-                    own = lineages(self.tree, without_cell(self.tree, gain, elsewhere, leaf[cell], full[cell]))
+                    own = lineages_without(self.tree, gain, on_tree + elsewhere, leaf[cell], full[cell], nodes)
                 found = attach(own, nodes, full[cell], half[cell])
                 odds[cell], sources[cell] = found.log_odds, (found.node, *found.pair)
         rate = PRIOR

@@ -26,24 +26,35 @@ def lineages(tree: Tree, gain: Floats) -> Floats:
     return tree.sum_down(gain) - gain / 2
 
 
-def without_cell(tree: Tree, gain: Floats, elsewhere: Floats, cell: int, ratio: Floats) -> Floats:
-    """Branch posteriors (nodes, sites) as they would be without a cell's likelihood ratios (sites,).
+def lineages_without(tree: Tree, gain: Floats, total: Floats, cell: int, ratio: Floats, nodes: Ints) -> Floats:
+    """`lineages` at some nodes, as they would be without a cell's likelihood ratios (sites,).
 
-    `elsewhere` is the posterior of all explanations that are on no branch, with the cell's part already taken out.
+    `total` is the sum of `gain` in double precision, plus the posterior of all explanations that are on no branch, with
+    the cell's part already taken out of those. Only the branches above `nodes` are worked on.
     """
-    gain = gain.copy()
-    gain[tree.path(cell)] /= ratio
-    gain /= elsewhere + gain.sum(axis=0) + 1e-30
-    return gain
+    path = tree.path(cell)
+    total = total - gain[path].sum(axis=0, dtype=float) * (1 - 1 / ratio.astype(float))
+    on_path, below = set(path), {-1: np.zeros(len(total), np.float32)}
+    chances = np.empty((len(nodes), len(total)), np.float32)
+    for row, node in enumerate(nodes.tolist()):
+        way = [node]
+        while int(tree.parent[way[-1]]) not in below:
+            way.append(int(tree.parent[way[-1]]))
+        for step in reversed(way):
+            own = gain[step] / ratio if step in on_path else gain[step]
+            below[step] = below[int(tree.parent[step])] + own
+        chances[row] = below[node] - own / 2
+    chances /= total + 1e-30
+    return chances
 
 
 def attach(carried: Floats, nodes: Ints, full: Floats, half: Floats) -> Attachment:
     """Compare one cell with a mixture of two, among the places `nodes`.
 
-    `carried` is (nodes, sites), from `lineages`. `full` and `half` are the cell's likelihood ratios
+    `carried` has their `lineages`. `full` and `half` are the cell's likelihood ratios
     (sites,) for a mutation in all of its DNA, and in one of two cells.
     """
-    chance = np.clip(carried[nodes], STRAY, 1 - STRAY)
+    chance = np.clip(carried, STRAY, 1 - STRAY)
     single = np.log1p(chance * (full - 1)).sum(axis=1)
     best = first = int(single.argmax())
     for _ in range(3):
