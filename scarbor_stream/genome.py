@@ -8,6 +8,7 @@ POSITION_BITS = 40  # a key is the contig's number << 40 | the 0-based position
 POSITION_MASK = (1 << POSITION_BITS) - 1
 BASES = "ACGT"  # a base's code is its index here
 NO_BASE = 4
+LETTERS = BASES + "N"  # by code, NO_BASE too
 BASE_CODES = np.full(256, NO_BASE, np.uint8)  # by ASCII value
 BASE_CODES[list(b"ACGTacgt")] = [0, 1, 2, 3] * 2
 

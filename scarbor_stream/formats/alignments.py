@@ -15,7 +15,7 @@ from pysam.utils import SamtoolsError
 
 from scarbor_stream.errors import InputError
 from scarbor_stream.formats import bgzf
-from scarbor_stream.formats.files import first_bytes, reading, stamp, written_aside
+from scarbor_stream.formats.files import check_room, first_bytes, reading, stamp, written_aside
 from scarbor_stream.formats.index import Index, read_index
 
 log = logging.getLogger(__name__)
@@ -124,7 +124,7 @@ def find_index(path: Path, cram: bool, aside: Path) -> Path:
             except SamtoolsError:
                 for _ in () if cram else bgzf.blocks(path):
                     pass  # names the damage, if that was the cause
-                partial.write_bytes(bytes(1 << 16))  # and so does a full disk
+                check_room(partial)
                 raise unsorted(path) from None
     return built
 

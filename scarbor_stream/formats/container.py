@@ -38,6 +38,11 @@ class ContainerWriter:
             np.save(buffer, _narrowed(array), allow_pickle=False)
         self._archive.writestr(zipfile.ZipInfo(name), bytes(deflate.gzip_compress(buffer.getbuffer(), level)))
 
+    def append(self, prefix: str, arrays: Mapping[str, Array], level: int = 1) -> None:
+        """Add the next group of a `series`, whose number `about[prefix]` must start at 0."""
+        self.add(f"{prefix}/{self.about[prefix]}", arrays, level)
+        self.about[prefix] += 1
+
 
 def _narrowed(array: Array) -> Array:
     if array.dtype.kind in "iu" and array.size and array.min() >= 0:

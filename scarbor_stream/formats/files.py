@@ -1,6 +1,7 @@
 """Files that are whole or absent, and what a file holds whatever it is called."""
 
 import gzip
+import io
 import os
 import zlib
 from collections.abc import Iterator
@@ -41,10 +42,22 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check its path and rights.") from None
 
 
-def first_bytes(path: Path, count: int = 4096) -> bytes:
-    """The start of a file, inflated if it is gzipped."""
+@contextmanager
+def inflating(path: Path) -> Iterator[io.BufferedIOBase]:
+    """Open a file for `reading`, inflated if it is gzipped."""
     with reading(path), path.open("rb") as file:
-        return (gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file).read(count)
+        yield gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+
+
+def first_bytes(path: Path, count: int = 4096) -> bytes:
+    with inflating(path) as stream:
+        return stream.read(count)
+
+
+def check_room(path: Path) -> None:
+    """htslib does not say why a write failed. If the disk is full, adding to this scratch file fails and says so."""
+    with path.open("ab") as file:
+        file.write(bytes(1 << 20))
 
 
 def fingerprint(path: Path) -> str:

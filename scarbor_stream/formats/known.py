@@ -13,7 +13,7 @@ from scarbor_stream.errors import InputError
 from scarbor_stream.formats.reference import Reference
 from scarbor_stream.formats.regions import contig_mismatch
 from scarbor_stream.formats.variants import VariantFile, substitutions
-from scarbor_stream.genome import BASES, NO_BASE, POSITION_BITS, POSITION_MASK, key
+from scarbor_stream.genome import BASES, LETTERS, NO_BASE, POSITION_BITS, POSITION_MASK, key
 from scarbor_stream.sites import Known
 
 log = logging.getLogger(__name__)
@@ -101,7 +101,7 @@ def _forced(record: Any) -> Iterator[tuple[int, int, int, int]]:
     found = [(at, BASES.index(ref), BASES.index(alt), Known.FORCED) for _, at, ref, alt in substitutions(record)]
     yield from found
     if not found and len(record.REF) == 1 and all(alt in ("<*>", "<NON_REF>", "N") for alt in record.ALT):
-        yield record.start, (BASES + "N").find(record.REF.upper()) % 5, NO_BASE, Known.FORCED
+        yield record.start, LETTERS.find(record.REF.upper()) % 5, NO_BASE, Known.FORCED
 
 
 @dataclass

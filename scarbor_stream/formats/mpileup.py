@@ -4,6 +4,7 @@ import gzip
 import io
 import sys
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, closing, nullcontext
 from pathlib import Path
 from typing import IO, cast
 
@@ -70,6 +71,10 @@ class PileupText:
             now = self._file.tell() if self.size else done + len(text)
             advance(now - done)
             text, done = self._next(), now
+
+
+def open_pileup(path: Path | None) -> AbstractContextManager[PileupText | None]:
+    return closing(PileupText(path)) if path else nullcontext()
 
 
 def _fits(fields: list[bytes], step: int) -> bool:

@@ -7,12 +7,11 @@ import numpy as np
 from scarbor_stream.arrays import Bools, Floats, Ints
 from scarbor_stream.formats.genotypes import MISSING
 from scarbor_stream.formats.vcf import Records
-from scarbor_stream.genome import BASES, split
+from scarbor_stream.genome import LETTERS, split
 from scarbor_stream.model.calls import SiteCalls
 from scarbor_stream.sites import Known, SiteBlock
 
 ARTEFACTS = ("low_share", "one_strand")
-_LETTERS = BASES + "N"
 
 
 def branch_name(node: int) -> str:
@@ -71,9 +70,7 @@ class Decisions:
             "AN": _texts(2 * (called != MISSING).sum(axis=1)),
             "ADF": _where(stranded, _texts(block.strands[:, 0], block.strands[:, 2])),
             "ADR": _where(stranded, _texts(block.strands[:, 1], block.strands[:, 3])),
-            "CONTEXT": [
-                _LETTERS[a] + _LETTERS[ref] + _LETTERS[b] if min(a, b) < 4 else None for ref, _, a, b in alleles
-            ],
+            "CONTEXT": [LETTERS[a] + LETTERS[ref] + LETTERS[b] if min(a, b) < 4 else None for ref, _, a, b in alleles],
         }
         if bulk:
             info["BULK_AD"] = _texts(bulk.ref_reads[sites].sum(axis=1), bulk.alt_reads[sites].sum(axis=1))
@@ -97,7 +94,7 @@ class Decisions:
         for i, (contig, position) in enumerate(zip(*(part.tolist() for part in split(block.keys)), strict=True)):
             fields = ";".join([f"{name}={v[i]}" if v[i] else name for name, v in info.items() if v[i] is not None])
             filters = ";".join([name for name, hit in hits.items() if hit[i]]) or "PASS"
-            bases = f"{_LETTERS[alleles[i][0]]}\t{_LETTERS[alleles[i][1]]}"
+            bases = f"{LETTERS[alleles[i][0]]}\t{LETTERS[alleles[i][1]]}"
             fixed.append(f"{contigs[contig]}\t{position + 1}\t.\t{bases}\t{quality[i]:.1f}\t{filters}\t{fields}")
         linear = (calls.likelihoods.take(sites, axis=1), calls.genotypes.take(sites, axis=1))
         return Records(fixed, called, block.ref_reads, block.alt_reads, depth, *linear)

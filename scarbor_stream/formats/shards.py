@@ -13,8 +13,7 @@ from scarbor_stream.sites import SiteBlock, Totals, even_blocks
 def add_blocks(writer: ContainerWriter, blocks: Iterable[SiteBlock]) -> None:
     writer.about["sites"] = 0
     for block in even_blocks(blocks):
-        writer.add(f"sites/{writer.about['sites']}", block.as_arrays())
-        writer.about["sites"] += 1
+        writer.append("sites", block.as_arrays())
 
 
 def add_totals(writer: ContainerWriter, totals: Totals) -> None:

@@ -2,7 +2,6 @@
 
 import codecs
 import csv
-import gzip
 import itertools
 import logging
 import math
@@ -13,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from scarbor_stream.errors import InputError
-from scarbor_stream.formats.files import reading, written_aside
+from scarbor_stream.formats.files import inflating, written_aside
 
 log = logging.getLogger(__name__)
 
@@ -86,8 +85,7 @@ def read_text(path: Path) -> str:
 
 
 def _read_bytes(path: Path) -> bytes:
-    with reading(path), Path(path).open("rb") as file:
-        stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+    with inflating(Path(path)) as stream:
         data = bytearray(stream.read(_HEAD_BYTES))
         for magic, kind in _NOT_TEXT:
             if data.startswith(magic):

@@ -1,6 +1,5 @@
 """Open a VCF or BCF by its content, and turn its faults into our errors."""
 
-import gzip
 import itertools
 import re
 from collections.abc import Iterator
@@ -9,7 +8,7 @@ from typing import Any
 
 from scarbor_stream.errors import InputError
 from scarbor_stream.formats.bgzf import ends_whole, is_bgzf
-from scarbor_stream.formats.files import first_bytes, reading
+from scarbor_stream.formats.files import first_bytes, inflating
 
 _FIXED_FIELDS = re.compile(
     rb"((?!#)[\w!#$%&*+./:;=?@^|~()-]+)\t[0-9]{1,12}\t[^\t]*\t[!-~]+\t[!-~]+\t[^\t]*\t[ -~]*\t[^\t]*(\t[!-~]+\t|\t?$)"
@@ -80,9 +79,9 @@ class VariantFile:
         """For each record where it is, and whether it is only an empty line."""
         if first_bytes(self.path, 3) == b"BCF":
             yield from ((f"record {number}", False) for number in itertools.count(1))
-        with reading(self.path), self.path.open("rb") as raw:
+        with inflating(self.path) as lines:
             tabs, declared = None, {name.encode() for name in self.contigs}
-            for number, line in enumerate(gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw, 1):
+            for number, line in enumerate(lines, 1):
                 if tabs is None:
                     tabs = line.count(b"\t") if line.startswith(b"#CHROM") else None
                     continue

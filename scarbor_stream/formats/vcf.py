@@ -13,7 +13,7 @@ from scarbor_stream._version import __version__
 from scarbor_stream.arrays import Floats, Ints
 from scarbor_stream.errors import InputError
 from scarbor_stream.formats import bgzf
-from scarbor_stream.formats.files import written_aside
+from scarbor_stream.formats.files import check_room, written_aside
 from scarbor_stream.formats.genotypes import MISSING
 
 FILTERS = {
@@ -126,9 +126,7 @@ class VcfWriter:
 
 
 def _failure(path: Path) -> OSError:
-    """htslib does not say why a write failed. Most likely writing more fails too, and says why."""
-    with path.open("ab") as file:
-        file.write(bytes(1 << 17))
+    check_room(path)
     return OSError(errno.EIO, os.strerror(errno.EIO), str(path))
 
 

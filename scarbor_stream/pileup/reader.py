@@ -12,6 +12,7 @@ from scarbor_stream.arrays import Array, Ints
 from scarbor_stream.errors import InputError
 from scarbor_stream.formats import bgzf
 from scarbor_stream.formats.alignments import offline, read_header, unsorted
+from scarbor_stream.formats.files import check_room
 from scarbor_stream.formats.index import NO_READS, Index, read_index
 from scarbor_stream.formats.plan import Plan
 from scarbor_stream.formats.reference import Reference
@@ -160,7 +161,7 @@ class AlignmentReader:
                 pysam.view(*options, *source, catch_stdout=False)
             self._walk(bam, number, np.array([read_header(bam).first_record]), own[-1:, 1])
         except SamtoolsError:
-            bed.write_bytes(bytes(1 << 20))  # if the disk is full, say that instead
+            check_room(bed)
             raise InputError(
                 f"{file.path} cannot be decoded with {self.reference.given}. Give the reference that it was made "
                 f"with; if that is the one, the file is damaged or {file.index} is not its index."

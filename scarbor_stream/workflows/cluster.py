@@ -70,8 +70,7 @@ class Cluster(Method):
         """The shard holds batches of reads instead of blocks, which would have a column for each cell."""
         writer.about["batches"] = 0
         for batch in scan_batches(scanner, shard, totals, advance):
-            writer.add(f"batches/{writer.about['batches']}", batch.as_arrays())
-            writer.about["batches"] += 1
+            writer.append("batches", batch.as_arrays())
             totals.count("notes", {"candidate_reads": len(batch.quality)})
         return iter(())
 

@@ -67,13 +67,11 @@ def write_part(method: Method, plan: Plan, fit: Fit, shard: Container, out: Path
                         "alleles": block.alleles[rows, :2],
                         "called": decided.called[rows],
                     }
-                    writer.add(f"rows/{writer.about['rows']}", table)
-                    writer.about["rows"] += 1
+                    writer.append("rows", table)
                     writer.about["longest"] = int((block.keys & POSITION_MASK).max(initial=writer.about["longest"]))
                     advance(len(block))
             for piece in vcf.split_part(text):
-                writer.add(f"vcf/{writer.about['vcf']}", {"bgzf": np.frombuffer(piece, np.uint8)}, level=0)
-                writer.about["vcf"] += 1
+                writer.append("vcf", {"bgzf": np.frombuffer(piece, np.uint8)}, level=0)
         finally:
             text.unlink(missing_ok=True)
         writer.add("totals", totals)

@@ -88,8 +88,7 @@ class Lineage(Method):
             phaser = phaser or Phaser(scanner, shard, roles_of(scanner.plan))
             phased, pairs = phaser(block, totals)
             if len(pairs):
-                writer.add(f"pairs/{writer.about['pairs']}", vars(pairs))
-                writer.about["pairs"] += 1
+                writer.append("pairs", vars(pairs))
             yield phased
 
     def fit(

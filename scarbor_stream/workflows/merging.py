@@ -18,12 +18,10 @@ from scarbor_stream.formats.newick import format_newick
 from scarbor_stream.formats.plan import Plan
 from scarbor_stream.formats.shards import open_pieces
 from scarbor_stream.formats.text import write_table
-from scarbor_stream.genome import BASES, split
+from scarbor_stream.genome import LETTERS, split
 from scarbor_stream.workflows.findings import bulk_warnings, explain_filters, warnings_of
 from scarbor_stream.workflows.genotyping import FATES, FIXED_POINT, germline_evidence
 from scarbor_stream.workflows.method import Fit, Method
-
-_LETTERS = BASES + "N"
 
 
 def merge(method: Method, plan: Plan, fit: Fit, part_paths: Sequence[Path], folder: Path) -> dict[str, Any]:
@@ -79,7 +77,7 @@ def _rows(parts: list[Container], contigs: list[str]) -> Iterator[tuple[list[str
     for part in parts:
         for rows in part.series("rows"):
             sites = zip(*(part.tolist() for part in (*split(rows["keys"]), rows["alleles"])), strict=True)
-            yield [site_name(contigs[c], at + 1, _LETTERS[a], _LETTERS[b]) for c, at, (a, b) in sites], rows["called"]
+            yield [site_name(contigs[c], at + 1, LETTERS[a], LETTERS[b]) for c, at, (a, b) in sites], rows["called"]
 
 
 def _cell_table(plan: Plan, fit: Fit, mutations: Ints | None) -> dict[str, Any]:
@@ -102,7 +100,7 @@ def _spectrum(counts: Ints) -> dict[str, int]:
     spectrum: Counter[str] = Counter()
     for code in np.flatnonzero(counts).tolist():
         ref, alt, before, after = (code // 5**i % 5 for i in range(4))
-        if _LETTERS[ref] in "AG":
+        if LETTERS[ref] in "AG":
             ref, alt, before, after = (3 - base if base < 4 else base for base in (ref, alt, after, before))
-        spectrum["{}[{}>{}]{}".format(*(_LETTERS[base] for base in (before, ref, alt, after)))] += int(counts[code])
+        spectrum["{}[{}>{}]{}".format(*(LETTERS[base] for base in (before, ref, alt, after)))] += int(counts[code])
     return dict(sorted(spectrum.items()))

@@ -4,14 +4,14 @@ import hashlib
 import logging
 import shutil
 from collections.abc import Callable
-from contextlib import closing, nullcontext, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from scarbor_stream._version import __version__
 from scarbor_stream.errors import InputError
 from scarbor_stream.formats.files import stamp
-from scarbor_stream.formats.mpileup import PileupText
+from scarbor_stream.formats.mpileup import open_pileup
 from scarbor_stream.formats.plan import Plan
 from scarbor_stream.formats.shards import open_piece
 from scarbor_stream.options import RunOptions
@@ -44,7 +44,7 @@ def run_pipeline(method: Method, inputs: Inputs, out: Path, options: Any) -> Res
         shutil.rmtree(scratch, ignore_errors=True)
         scratch.mkdir()
         try:
-            with closing(PileupText(inputs.pileup)) if inputs.pileup else nullcontext() as text:
+            with open_pileup(inputs.pileup) as text:
                 with outputs.stage("plan"):
                     plan = make_plan(method, inputs, options, plan_path, text, check)
 

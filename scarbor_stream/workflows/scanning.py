@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from scarbor_stream.errors import InputError, Problems, UsageError
 from scarbor_stream.formats.alignments import checked_index, find_index, read_header
 from scarbor_stream.formats.container import write_container
 from scarbor_stream.formats.files import fingerprint
-from scarbor_stream.formats.mpileup import PileupText
+from scarbor_stream.formats.mpileup import open_pileup
 from scarbor_stream.formats.plan import DataFile, Plan, read_plan
 from scarbor_stream.formats.shards import add_blocks, add_totals
 from scarbor_stream.options import Resources, require_memory
@@ -52,7 +52,7 @@ def scan(plan_path: Path, shard: int, out: Path, moved: Inputs, resources: Resou
         scratch = Path(folder).absolute()
         plan = _relocated(plan, moved, scratch)
         built = plan.reference and not moved.reference and any(aside_of(plan_path).glob("reference-*"))
-        with closing(PileupText(Path(plan.files[0].path))) if plan.source == "pileup" else nullcontext() as text:
+        with open_pileup(Path(plan.files[0].path) if plan.source == "pileup" else None) as text:
             scanner = Scanner(plan, resources.memory_bytes, aside_of(plan_path) if built else scratch, scratch, text)
             with scan_progress(plan, [shard]) as advance:
                 write_shard(method, scanner, shard, out, advance)

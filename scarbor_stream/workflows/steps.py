@@ -1,10 +1,9 @@
 """The steps as commands of their own: each takes files and gives files, and shares no folder with the others."""
 
 from collections.abc import Sequence
-from contextlib import closing, nullcontext
 from pathlib import Path
 
-from scarbor_stream.formats.mpileup import PileupText
+from scarbor_stream.formats.mpileup import open_pileup
 from scarbor_stream.formats.plan import read_plan
 from scarbor_stream.formats.shards import open_piece
 from scarbor_stream.options import Resources, require_memory
@@ -20,7 +19,7 @@ from scarbor_stream.workflows.planning import make_plan
 
 def plan(method: Method, inputs: Inputs, options: ScanOptions, out: Path) -> int:
     """Returns the number of shards."""
-    with closing(PileupText(inputs.pileup)) if inputs.pileup else nullcontext() as text:
+    with open_pileup(inputs.pileup) as text:
         return make_plan(method, inputs, options, out, text).shards
 
 
